@@ -1,0 +1,1 @@
+"""The analysis file: its schema, formulas and priors."""

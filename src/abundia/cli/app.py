@@ -1,0 +1,41 @@
+"""The `abundia` command: its subcommands and exit statuses."""
+
+import io
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError
+
+from abundia import FitError, InputError, __version__
+
+app = App(
+    name="abundia",
+    help="How many animals there are, how sure that is, and what each harvest option risks.",
+    help_format="plaintext",
+    version=__version__,
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows console or pipe may lack a character that a user's label holds.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+        return command(*bound.args, **bound.kwargs) or 0
+    except CycloptsError as error:
+        return _fail(f"{error}\nSee abundia --help.", 2)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except FitError as error:
+        return _fail(str(error), 3)
+    except KeyboardInterrupt:
+        return _fail("Stopped.", 130)
+
+
+def _fail(message: str, status: int) -> int:
+    from abundia.tables.display import printable
+
+    print(printable(f"abundia: {message}"), file=sys.stderr)
+    return status

@@ -1,0 +1,78 @@
+"""What every computing command shares: its options, and how it hands over a result."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from cyclopts import Parameter, validators
+
+import abundia
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+@Parameter(name="*", negative="")
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    output: Annotated[Path | None, Parameter(name=["--output", "-o"])] = None
+    """Folder for the report and the tables."""
+    json: bool = False
+    """Print the result as JSON, and write no files unless -o is given."""
+    seed: Annotated[int, Parameter(validator=validators.Number(gte=0))] = 1
+    """Seed for anything random."""
+    quiet: bool = False
+    """Print nothing but errors (and the JSON, with --json)."""
+    strict: bool = False
+    """Exit with status 3 unless the verdict is ok."""
+
+
+DEFAULT_OUTPUT = Output()
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """A console that prints users' text as it is: no markup, emoji codes or highlighting."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+@contextmanager
+def working(message: str, options: Output) -> Iterator[None]:
+    """Show a spinner on standard error, if that is a terminal."""
+    if options.quiet or not sys.stderr.isatty():
+        yield
+    else:
+        with console(stderr=True).status(message):
+            yield
+
+
+def deliver(
+    result: Any,
+    options: Output,
+    *,
+    record: Callable[[], Any],
+    show: Callable[["Console"], None],
+    folder: Path | None,
+    ok: bool,
+) -> int:
+    """Save and print a result, and return the exit status.
+
+    `record` gives what --json prints, and `folder` is where the files go when -o is not given.
+    """
+    from abundia.tables.display import printable
+    from abundia.tables.export import to_json
+
+    target = options.output or (None if options.json else folder)
+    report = abundia.save(result, target) if target else None
+    if options.json:
+        print(to_json(record()))
+    elif not options.quiet:
+        out = console()
+        show(out)
+        if report:
+            out.print(printable(f"\nReport: {report}"), soft_wrap=True)
+    return 3 if options.strict and not ok else 0

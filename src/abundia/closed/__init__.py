@@ -1,0 +1,1 @@
+"""Removal and depletion estimators for closed populations."""

@@ -1,0 +1,1 @@
+"""Derivatives, the Laplace approximation and optimisers. Knows no biology."""

@@ -1,0 +1,1 @@
+"""The estimators, the fit result, its checks and model comparison."""

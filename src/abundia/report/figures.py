@@ -1,0 +1,93 @@
+"""The look that all plots share, and their conversion to inline SVG."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib as mpl
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+P = ParamSpec("P")
+
+INK = "#1d2733"
+BLUE = "#0b5c8a"
+ORANGE = "#c85a00"
+GREY = "#8a949e"
+# Series differ in dash and marker as well as colour, so they read in grey and without colour vision.
+_COLOURS = [BLUE, ORANGE, "#00795c", "#9c4f86", INK, "#7a6a00"]
+_DASHES = ["-", "--", "-.", ":"]
+_MARKERS = "os^Dv"
+
+_STYLE: Any = {
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.axisbelow": True,
+    "axes.labelcolor": INK,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "font.size": 9.5,
+    "grid.color": "#e6e9ec",
+    "legend.frameon": False,
+    "lines.markersize": 4,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "abundia",
+    "text.color": INK,
+    "text.parse_math": False,
+    "xtick.color": INK,
+    "ytick.color": INK,
+}
+
+
+def svg(draw: Callable[P, Figure]) -> Callable[P, Markup]:
+    """Make a function that returns a Figure draw in the house style and return SVG for a template."""
+
+    @wraps(draw)
+    def drawn(*args: P.args, **kwargs: P.kwargs) -> Markup:
+        out = io.StringIO()
+        with mpl.rc_context(_STYLE), warnings.catch_warnings():
+            # The browser sets the text, so a glyph that Matplotlib lacks does no harm.
+            warnings.simplefilter("ignore")
+            metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+            draw(*args, **kwargs).savefig(out, format="svg", metadata=metadata)
+        text = out.getvalue()
+        return Markup(text[text.index("<svg") :])
+
+    return drawn
+
+
+def panels(count: int = 1, *, columns: int = 3, height: float = 2.0) -> tuple[Figure, list[Axes]]:
+    """A page-wide figure of `count` panels, each `height` inches tall."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    tall = rows * height
+    figure = Figure(figsize=(8.6, tall))
+    # Fixed margins: automatic layout would draw every figure twice.
+    grid = figure.add_gridspec(
+        rows, columns, left=0.1, right=0.98, top=1 - 0.3 / tall, bottom=0.45 / tall, wspace=0.3, hspace=0.45
+    )
+    return figure, [figure.add_subplot(grid[divmod(i, columns)]) for i in range(count)]
+
+
+def series(index: int) -> dict[str, Any]:
+    """Keyword arguments that set the index-th line of a plot apart from the others."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+    }
+
+
+def by_year(axes: Axes, *, ticks: int = 8) -> None:
+    """Whole years along the bottom, and thousands separators up the side."""
+    axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0f}"))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))

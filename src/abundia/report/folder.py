@@ -1,0 +1,78 @@
+"""Write a result folder whole or not at all, and never over a file that Abundia did not write."""
+
+import hashlib
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from abundia.errors import InputError
+
+MANIFEST = ".abundia.json"
+
+
+def write_folder(folder: Path, files: Mapping[str, bytes], *, inputs: Iterable[Path] = ()) -> None:
+    """Replace Abundia's own files in `folder` by `files`, keyed by relative path.
+
+    `inputs` are the files that this run read. One of ours that the user has since edited may be replaced
+    only if it is among them, since the new result then carries the edit.
+    """
+    try:
+        ours = _own_files(folder, {path.resolve() for path in inputs})
+        for name in files:
+            if name not in ours and ((folder / name).exists() or (folder / name).is_symlink()):
+                raise InputError(
+                    f"{folder / name} was not written by Abundia, or has been changed since, so it will not "
+                    "be replaced. Choose another folder with -o, or move the file."
+                )
+        manifest = {"format": 1, "files": {name: _digest(content) for name, content in files.items()}}
+        _swap(folder, ours, {**files, MANIFEST: json.dumps(manifest, indent=1).encode()})
+    except OSError as error:
+        raise InputError(
+            f"{folder}: the results could not be written ({error.strerror}). Close any of its files that "
+            "are open in another program, or choose another folder with -o."
+        ) from None
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _own_files(folder: Path, inputs: set[Path]) -> set[str]:
+    try:
+        listed = dict(json.loads((folder / MANIFEST).read_bytes())["files"])
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return set()
+    ours = {MANIFEST}
+    for name, digest in listed.items():
+        path = (folder / str(name)).resolve()
+        # Folders get e-mailed, so the manifest is not trusted to point inside its own.
+        if not (path.is_relative_to(folder.resolve()) and path.is_file()):
+            continue
+        if path in inputs or _digest(path.read_bytes()) == digest:
+            ours.add(name)
+    return ours
+
+
+def _swap(folder: Path, old: set[str], new: Mapping[str, bytes]) -> None:
+    """Stage the new files, then move them in; on any failure move everything back."""
+    existed = folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    stage = Path(tempfile.mkdtemp(prefix=".abundia-", dir=folder))
+    moves = [(folder / name, stage / f"old{i}") for i, name in enumerate(old)]
+    done: list[tuple[Path, Path]] = []
+    try:
+        for i, (name, content) in enumerate(new.items()):
+            (stage / f"new{i}").write_bytes(content)
+            moves.append((stage / f"new{i}", folder / name))
+        for origin, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            origin.replace(target)
+            done.append((origin, target))
+    except BaseException:
+        for origin, target in reversed(done):
+            target.replace(origin)
+        shutil.rmtree(stage if existed else folder, ignore_errors=True)
+        raise
+    shutil.rmtree(stage, ignore_errors=True)

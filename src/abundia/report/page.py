@@ -1,0 +1,44 @@
+"""Fill a template to make one offline HTML page."""
+
+from functools import cache
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from abundia._version import __version__
+from abundia.tables.display import MISSING, number, rounded
+
+
+def render(template: str, **context: Any) -> bytes:
+    return _environment().get_template(template).render(**context).encode()
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("abundia.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(number=number, rounded=rounded, columns=_columns)
+    environment.globals["version"] = __version__
+    return environment
+
+
+def _columns(frame: pd.DataFrame) -> dict[str, Any]:
+    """A table as the `table` macro needs it: headers, alignment and rows of text."""
+    numeric = [pd.api.types.is_numeric_dtype(kind) and kind != "bool" for kind in frame.dtypes]
+    amount = [
+        is_number and str(name).lower() != "year" for name, is_number in zip(frame, numeric, strict=True)
+    ]
+    rows = [
+        [
+            MISSING if pd.isna(cell) else number(cell) if is_amount else str(cell)
+            for cell, is_amount in zip(row, amount, strict=True)
+        ]
+        for row in frame.itertuples(index=False)
+    ]
+    return {"headers": [str(name) for name in frame.columns], "amount": amount, "rows": rows}

@@ -1,0 +1,30 @@
+"""Numbers and text as people should see them."""
+
+import math
+import unicodedata
+from typing import Any
+
+MISSING = "–"
+
+
+def number(value: Any, digits: int = 3) -> str:
+    """Whole and with separators from 100 up, else to `digits` significant figures."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if math.isinf(value):
+        return "no limit"
+    if abs(value) >= 1e12 or 0 < abs(value) < 1e-5:
+        return f"{value:.2g}"
+    if abs(value) >= 100 or value == round(value):
+        return f"{value:,.0f}"
+    return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def rounded(value: float) -> str:
+    """Three significant figures, for prose: 12,300."""
+    return number(float(f"{value:.3g}"))
+
+
+def printable(text: object) -> str:
+    """Text without the control characters that a terminal would obey."""
+    return "".join("\ufffd" if c != "\n" and unicodedata.category(c) == "Cc" else c for c in str(text))
