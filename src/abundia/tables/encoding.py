@@ -1,0 +1,68 @@
+"""Bytes to text."""
+
+import codecs
+import re
+
+from abundia.errors import InputError
+
+# UTF-32's mark starts with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_BLOCK = 1 << 20
+_RESAVE = 'Save it as UTF-8 (in Excel, "CSV UTF-8").'
+
+
+def decode(content: bytes, name: str) -> str:
+    """The text of a file, whichever way Notepad or Excel saved it, with "\\n" for line ends."""
+    text = content.decode(find_encoding(content, name))
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def find_encoding(content: bytes, name: str, stated: str | None = None) -> str:
+    """An encoding in which all of `content` is text."""
+    if marked := next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None):
+        candidates = [marked]
+    elif stated:
+        candidates = [stated]
+    elif b"\0" in (start := content[:4096]):
+        candidates = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+        if start.count(0) < len(start) / 5:
+            candidates = []
+    elif _fits(content, "utf-8"):
+        return "utf-8"
+    else:
+        candidates = _code_pages(content[:_BLOCK])
+    for encoding in candidates:
+        if _fits(content, encoding):
+            return encoding
+    if stated and not marked:
+        raise InputError(f'{name}: it cannot be read with encoding = "{stated}". Remove that, or correct it.')
+    raise InputError(f"{name}: it is not a text file, or it is damaged. {_RESAVE}")
+
+
+def _code_pages(sample: bytes) -> list[str]:
+    # Western text has an accent here and there, and on so little a detector only guesses.
+    if not re.search(rb"[\x80-\xff]{4}", sample) and _fits(sample, "cp1252"):
+        return ["cp1252"]
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample).best()
+    return [best.encoding, "cp1252"] if best else ["cp1252"]
+
+
+def _fits(content: bytes, encoding: str) -> bool:
+    try:
+        "a".encode(encoding)  # refuses codecs that are not for text
+        decoder = codecs.getincrementaldecoder(encoding)()
+        for start in range(0, len(content), _BLOCK):
+            if "\0" in decoder.decode(content[start : start + _BLOCK]):
+                return False
+        decoder.decode(b"", final=True)
+    except (ValueError, LookupError):
+        return False
+    return True

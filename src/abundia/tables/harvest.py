@@ -1,0 +1,121 @@
+"""The harvest table."""
+
+import math
+from pathlib import Path
+
+import pandas as pd
+
+from abundia.errors import listing
+from abundia.tables import ledger
+from abundia.tables.across import label_columns, turn
+from abundia.tables.ages import age_rank
+from abundia.tables.classes import parse_class
+from abundia.tables.grid import Grid
+from abundia.tables.labels import is_among, parse_sex
+from abundia.tables.layouts import Entry, entries
+from abundia.tables.limits import MAX_AGES
+from abundia.tables.plain import missing_column
+from abundia.tables.roles import assign, check_options, filter_roles, guess, is_across, open_grid
+from abundia.tables.source import Column, Source
+from abundia.tables.table import Place, Table, counted
+
+_AREA, _SEX, _AGE = Column("area", "area"), Column("sex", "sex"), Column("age", "age")
+_COLUMNS = (
+    Column("year", "year"),
+    _AREA,
+    _SEX,
+    _AGE,
+    Column(
+        "count",
+        "count",
+        aliases=("counts", "n", "number", "harvest", "harvested", "catch", "kill", "animals"),
+    ),
+    Column("effort", "count", aliases=("hunter effort", "hunting effort", "trapping effort", "total effort")),
+    Column("unaged", "count"),
+    Column("total_harvest", "count"),
+    Column("total", "count"),
+)
+_FIELDS = ("year", "area", "sex", "age", "kind", "count", "effort")
+
+
+def read_harvest(source: Source, *, base: Path) -> Table:
+    """A long frame of `year, area, sex, age, kind, count, effort`, whatever the file's layout.
+
+    `kind` is "aged", "unaged" or "total" (aged or not). A count that is missing has no row.
+    """
+
+    def needs(headers: list[str]) -> list[Column] | None:
+        is_long = source.named("age") or guess(headers, _AGE)
+        return (
+            [*_COLUMNS, *(Column(h, "count") for h in headers if parse_sex(h) is not None)]
+            if is_long
+            else None
+        )
+
+    grid = open_grid(source, base, needs)
+    headers = grid.headers
+    check_options(grid, [*(column.name for column in _COLUMNS), "ages"], lambda key: parse_class(key))
+    columns = _COLUMNS
+    if is_across(headers):
+        grid = _turn(grid)
+        columns = tuple(column for column in _COLUMNS if column is not _AGE or "age" in source.set)
+    grid, roles = filter_roles(grid, assign(grid, columns), headers)
+    if "year" not in roles:
+        raise missing_column(grid, "year")
+    found, by_animal = entries(grid, roles)
+    if not by_animal and not source.add_rows:
+        ledger.refuse_repeats(grid, found)
+    found = ledger.drop_totals(grid, found)
+    ledger.settle_effort(grid, found)
+    found = ledger.read_blanks(grid, found, by_animal)
+    ledger.settle_effort(grid, [entry for entry in found if by_animal and not entry.part[0]])
+    found = ledger.check_total_harvest(grid, ledger.add_up(found))
+    if not found:
+        raise grid.origin.error("it holds no counts. Add the harvest of each year.")
+    ranks = {age: age_rank(age) for age in {entry.age for entry in found}}
+    if len(ranks.keys() - {""}) > MAX_AGES:
+        raise grid.origin.error(
+            f"it has more than {MAX_AGES} age classes, which is the limit. Pool the oldest."
+        )
+    found.sort(key=lambda e: (e.year, e.area, e.sex, e.kind, ranks[e.age]))
+    _tell(grid, found, "effort" in roles)
+    frame = pd.DataFrame({field: [getattr(entry, field) for entry in found] for field in _FIELDS})
+
+    def locate(row: int | None, column: str | None) -> Place:
+        header = roles[column][0].header if column in roles else None
+        if row is None:
+            return None, header
+        if column == "effort":
+            return found[row].effort_place
+        number, own = found[row].place
+        return number, (header or own) if column else None
+
+    return Table(frame, grid.origin, locate)
+
+
+def _turn(grid: Grid) -> Grid:
+    """With years across the top, the rows are classes, with perhaps effort and totals among them."""
+    labels = label_columns(grid)
+    headers = [cells.header for cells in labels]
+    area, sex, age = (
+        [labels[i] for i in range(len(labels)) if is_among(headers[i], grid.source.named(column.name))]
+        or [labels[i] for i in guess(headers, column)]
+        for column in (_AREA, _SEX, _AGE)
+    )
+    rest = [cells for cells in labels if cells not in area + sex]
+    rest.sort(key=lambda cells: (is_among(cells.header, grid.source.where), not cells.header))
+    return turn(grid, area + sex, next(iter(age + rest), None), "count")
+
+
+def _tell(grid: Grid, found: list[Entry], has_effort: bool) -> None:
+    for field in ("area", "sex"):
+        unknown = [entry for entry in found if not getattr(entry, field) and entry.kind != "total"]
+        if len(unknown) < len(found) and (animals := math.fsum(entry.count for entry in unknown)):
+            grid.origin.note(f"The {field} is not known for {counted(round(animals, 2), 'animal')}.")
+    if unaged := math.fsum(entry.count for entry in found if entry.kind == "unaged"):
+        grid.origin.note(f"The age is not known for {counted(round(unaged, 2), 'animal')}.")
+    years = {entry.year for entry in found}
+    if gaps := sorted(set(range(min(years), max(years))) - years):
+        grid.origin.note(f"There are no counts for {listing(gaps)}: read as missing, not as zero.")
+    if has_effort and (unknown_effort := sorted({entry.year for entry in found if math.isnan(entry.effort)})):
+        grid.origin.note(f"The effort is missing in {listing(unknown_effort)}.")

@@ -1,0 +1,94 @@
+"""Words that people use for the same thing: headers, sexes, areas, totals and gaps."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+GAPS = frozenset({"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", ".", "..", "-", "--", "–", "—"})
+UNKNOWN = frozenset({"?", "u", "unk", "unkn", "unknown", "undetermined", "not recorded", "missing", "none"})
+# These name grown animals, unless an age stands beside them.
+ADULTS = {
+    **dict.fromkeys(("buck", "bull", "boar", "ram", "stag", "tom", "gobbler", "billy", "drake"), "male"),
+    **dict.fromkeys(("doe", "cow", "sow", "ewe", "hind", "hen", "nanny"), "female"),
+}
+_SEXES = {
+    **ADULTS,
+    "m": "male",
+    "male": "male",
+    "♂": "male",
+    "f": "female",
+    "female": "female",
+    "♀": "female",
+}
+_TOTAL = re.compile(
+    r"(grand |sub ?)?totals?\b.*|.* (sub)?totals?|sum|all( (age|year|area|unit|sexe|classe)s)?"
+)
+_WHOLE = re.compile(r"(state|province)( ?wide)?|overall|combined|both( sexes)?|pooled")
+_UNIT = re.compile(
+    r"^(?:(?:management )?unit|[dwg]m[uadz]|zone|area|region|district) ?(?:no\.? ?|# ?)?(?=\d)"
+)
+
+
+@lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """Text without its case, accents, underscores and stray spaces."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKD", re.sub(r"(?<=\d) ?½", ".5", text).replace("½", "0.5"))
+        text = "".join(c for c in text if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join(text.casefold().replace("_", " ").split())
+
+
+def squash(header: str) -> str:
+    """A header as it is compared: "At risk", "at_risk" and "At.Risk" are one."""
+    return re.sub(r"(?<!\d)[ .\-]|[ .\-](?!\d)|[:*†]", "", fold(header))
+
+
+def is_gap(text: str) -> bool:
+    return text.casefold() in GAPS
+
+
+def is_total(label: str) -> bool:
+    """Whether a label says that its row is the sum of others."""
+    return bool(_TOTAL.fullmatch(fold(label).rstrip(":*")))
+
+
+def is_whole(label: str) -> bool:
+    """Whether a label stands for all areas or sexes at once, as "Total" and "State" do."""
+    return is_total(label) or bool(_WHOLE.fullmatch(fold(label)))
+
+
+def parse_sex(label: str) -> str | None:
+    """Gives "female" or "male", "" for an unknown sex, and None for a label that is not a sex."""
+    word = fold(label)
+    if word in GAPS or word in UNKNOWN or word in ("unsexed", "not sexed", "unknown sex"):
+        return ""
+    return _SEXES.get(word.rstrip(".")) or (_SEXES.get(word.removesuffix("s")) if len(word) > 3 else None)
+
+
+def unit_key(label: str) -> str:
+    """What is left of an area's label without a word like "Unit" and leading zeros."""
+    return re.sub(r"^0+(?=\d)", "", re.sub(r"^(\d+)\.0$", r"\1", _UNIT.sub("", fold(label))))
+
+
+def match_label(label: str, known: Iterable[str]) -> str | None:
+    """The one of `known` that `label` surely means: "Unit 1" is "1", but it is not "Zone 1"."""
+    choices = list(dict.fromkeys(known))
+    if label in choices:
+        return label
+    same = [choice for choice in choices if fold(choice) == fold(label)]
+    if not same:
+        same = [choice for choice in choices if unit_key(choice) == unit_key(label)]
+        if len(same) == 1 and len({_unit_word(same[0]), _unit_word(label)} - {""}) > 1:
+            return None
+    return same[0] if len(same) == 1 else None
+
+
+def _unit_word(label: str) -> str:
+    found = _UNIT.match(fold(label))
+    return found[0].split()[0] if found else ""
+
+
+def is_among(header: str, names: Iterable[str]) -> bool:
+    """Whether a header is among `names`, however either is spelt."""
+    return squash(header) in map(squash, names)

@@ -1,0 +1,55 @@
+"""Numbers as people write them, with either decimal mark and with thousands separators."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def parse_number(text: str, decimal: str = ".") -> float | None:
+    """The number in a cell, or None. `decimal` only settles the likes of "1,234"."""
+    if len(text) > 60:
+        return None
+    text = _SPACES.sub("", text.replace("−", "-"))
+    for mark in (decimal, "," if decimal == "." else "."):
+        if _FORMS[mark].fullmatch(text):
+            value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+            return value + 0.0 if math.isfinite(value) else None
+    return None
+
+
+def is_ambiguous(text: str) -> bool:
+    """Whether a number is a thousand times larger with one decimal mark than with the other."""
+    return bool(_EITHER.fullmatch(text))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that the cells leave no doubt about."""
+    marks: set[str] = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and not is_ambiguous(cell):
+            marks.update(mark for mark, form in _FORMS.items() if form.fullmatch(_SPACES.sub("", cell)))
+    return marks
+
+
+def grouped_by(cells: Iterable[str]) -> set[str]:
+    """The mark, if any, that appears just where whole numbers cross a thousand: 870, 955, 1.020."""
+    doubtful, whole = [], [0]
+    for cell in cells:
+        if is_ambiguous(cell):
+            doubtful.append(cell)
+        elif cell.isascii() and cell.isdigit() and len(cell) < 16:
+            whole.append(int(cell))
+    if not doubtful or not 100 <= max(whole) < 1000:
+        return set()
+    least = min(int(re.sub("[.,]", "", cell)) for cell in doubtful)
+    return {cell[-4] for cell in doubtful} if 0 < least < 10 * max(whole) else set()
