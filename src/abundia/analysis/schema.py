@@ -1,0 +1,215 @@
+"""The analysis file, key by key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from abundia.analysis.formula import parse
+from abundia.errors import suggest
+from abundia.tables import Source
+
+FORMAT = 1
+
+
+class UnknownKeyError(ValueError):
+    def __init__(self, key: str, advice: str) -> None:
+        super().__init__(key)
+        self.key, self.advice = key, advice
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                raise UnknownKeyError(str(key), suggest(str(key), cls.model_fields))
+        return given
+
+
+def _checked(formula: str) -> str:
+    parse(formula)
+    return formula
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _spelt(given: Any) -> Any:
+    return f"{given:g}" if isinstance(given, int | float) and not isinstance(given, bool) else given
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] < pair[1]:
+        raise ValueError("the first value must be below the second. Write [lower, upper]")
+    return pair
+
+
+FormulaText = Annotated[str, AfterValidator(_checked)]
+Label = Annotated[str, BeforeValidator(_spelt)]
+Labels = Annotated[list[Label], BeforeValidator(_listed), Field(min_length=1)]
+Amount = Annotated[float, Field(ge=0, le=1e15)]
+Positive = Annotated[float, Field(ge=1e-12, le=1e15)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Range = Annotated[tuple[Amount, Amount], AfterValidator(_rising)]
+
+
+class DataSource(Source, Section):
+    """A table, how to read it, and how it bears on the model. Each kind of data takes some of these keys."""
+
+    name: str | None = None
+    weight: Amount = 1.0
+    step: str | None = None
+    after: str | None = None
+    classes: Labels | None = None
+    per: Labels | None = None
+    formula: FormulaText | None = None
+    errors: Literal["normal", "robust", "student"] = "normal"
+    sigma: Positive | None = None
+    lag: Annotated[int, Field(ge=-100, le=100)] | None = None
+    totals: bool = False
+    sample: bool = False
+    cause: Literal["harvest", "any"] | None = None
+
+
+def _sources(given: Any) -> Any:
+    return [entry if isinstance(entry, dict | DataSource) else {"file": entry} for entry in _listed(given)]
+
+
+class Step(Section):
+    name: Annotated[str, Field(min_length=1)]
+    kind: Literal["harvest", "removal", "survival"]
+    vulnerability: FormulaText | None = None
+    weeks: Annotated[float, Field(gt=0, le=53)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_kind(self) -> Self:
+        for key, kind in (("vulnerability", "harvest"), ("weeks", "survival")):
+            if getattr(self, key) is not None and self.kind != kind:
+                raise ValueError(f'only a {kind} step takes "{key}". Remove it')
+        return self
+
+
+class Recruitment(Section):
+    model: Literal["free", "mean", "per-capita", "beverton-holt", "ricker"] = "free"
+    formula: FormulaText | None = None
+    breeders: Labels | None = None
+
+    @model_validator(mode="after")
+    def _free_has_no_formula(self) -> Self:
+        if self.model == "free" and self.formula:
+            raise ValueError('free recruitment takes no formula. Add model = "mean" or "per-capita"')
+        return self
+
+
+class ModelOptions(Section):
+    """A value of None is a default that depends on the data or on the estimator."""
+
+    estimator: Literal["integrated", "cohort", "horvitz-thompson", "chi-square"] = "integrated"
+    vulnerability: FormulaText | None = None
+    survival: FormulaText | None = None
+    reporting: FormulaText | None = None
+    recruitment: Annotated[
+        Recruitment, BeforeValidator(lambda given: {"model": given} if isinstance(given, str) else given)
+    ] = Field(default_factory=Recruitment)
+    counts: Literal["negative-binomial", "poisson"] | None = None
+    catch_effort: Literal["total", "cell", "none"] | None = None
+    plus_age: Label | None = None
+    last_class: Literal["accumulates", "dies"] = "accumulates"
+    ages: Labels | None = None
+    sexes: bool | None = None
+    areas: Literal["joint", "separate"] = "joint"
+    years: Annotated[tuple[int, int], AfterValidator(_rising)] | None = None
+    steady_state: Amount = 0.0
+    steps: Annotated[list[Step], Field(min_length=1, max_length=24)] | None = None
+
+
+class StatedPrior(Section):
+    family: (
+        Literal[
+            "normal",
+            "truncated-normal",
+            "half-normal",
+            "lognormal",
+            "logit-normal",
+            "beta",
+            "uniform",
+            "log-uniform",
+        ]
+        | None
+    ) = None
+    mean: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None
+    sd: Positive | None = None
+    lower: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None
+    upper: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None
+    fixed: Annotated[float, Field(ge=-1e15, le=1e15)] | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        given = set(self.model_dump(exclude_none=True, exclude={"family"}))
+        moments, ends = {"mean", "sd"}, {"lower", "upper"}
+        forms, advice = [moments, ends], "mean and sd, or lower and upper"
+        if self.family is None:
+            forms, advice = [*forms, {"fixed"}], f"{advice}, or fixed"
+        elif self.family == "truncated-normal":
+            forms, advice = [moments | (given & ends)], "mean and sd, with lower or upper for its ends"
+        elif self.family == "half-normal":
+            forms, advice = [{"sd"}], "sd alone"
+        elif self.family.endswith("uniform"):
+            forms, advice = [ends], "lower and upper"
+        if given not in forms:
+            raise ValueError(f"these keys do not make a prior. Give {advice}")
+        if self.lower is not None and self.upper is not None and self.lower >= self.upper:
+            raise ValueError("lower must be below upper. Swap them")
+        return self
+
+
+class Bounds(Section):
+    vulnerability: Range | None = None
+    survival: Annotated[tuple[Probability, Probability], AfterValidator(_rising)] | None = None
+    abundance: Range | None = None
+    mortality: Annotated[float, Field(gt=0, le=2)] | None = None
+
+
+class Smoothing(Section):
+    rate: str
+    over: Literal["age", "year"]
+    penalty: Literal["first", "second", "third", "rising", "falling"] = "second"
+    weight: Amount | None = None
+    """None has it chosen by cross-validation."""
+
+
+class FitOptions(Section):
+    method: Literal["laplace", "ml"] | None = None
+    optimizer: Literal["auto", "pso", "spg", "nelder-mead", "bfgs", "cg", "annealing"] = "auto"
+    polish: bool = True
+    intervals: Literal["normal", "profile"] = "normal"
+
+
+class Projection(Section):
+    years: Annotated[int, Field(ge=1, le=1000)] = 10
+    threshold: Amount | None = None
+
+
+class Scenario(Section):
+    harvest_rate: Probability | None = None
+    effort: Amount | None = None
+    quota: Amount | None = None
+
+
+class Analysis(Section):
+    format: int = FORMAT
+    title: str | None = None
+    data: dict[str, Annotated[list[DataSource], BeforeValidator(_sources), Field(min_length=1)]]
+    groups: dict[str, Labels] = Field(default_factory=dict)
+    model: ModelOptions = Field(default_factory=ModelOptions)
+    priors: dict[str, StatedPrior] = Field(default_factory=dict)
+    bounds: Bounds = Field(default_factory=Bounds)
+    smoothing: Annotated[list[Smoothing], BeforeValidator(_listed)] = Field(default_factory=list)
+    fit: FitOptions = Field(default_factory=FitOptions)
+    candidates: dict[str, ModelOptions] = Field(default_factory=dict)
+    projection: Projection = Field(default_factory=Projection)
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)

@@ -1,0 +1,129 @@
+"""Find a problem's optimum, falling back on other starts and methods until the answer checks out."""
+
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from abundia.engine.graph import Call, Graph
+from abundia.engine.laplace import Marginal, Problem
+from abundia.engine.newton import FEASIBLE, newton
+from abundia.engine.rivals import RIVALS, spg
+from abundia.engine.search import Optimizer, Search
+from abundia.engine.solution import Effort, Solution
+from abundia.engine.special import Array
+from abundia.engine.swarm import swarm
+from abundia.errors import FitError
+
+OPTIMIZERS: dict[str, Optimizer] = {"pso": swarm, **RIVALS}
+_FALLBACK_STARTS = 4
+# Further than this from an optimum, in log-likelihood, a point is no estimate at all.
+_HOPELESS = 1.0
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """BLAS threads only slow matrices this small."""
+    return _threads().limit(limits=1, user_api="blas")
+
+
+@cache
+def _threads() -> Any:
+    return ThreadpoolController()
+
+
+def solve(
+    problem: Problem, *, optimizer: str = "auto", seed: int = 1, starts: int = 1, polish: bool = True
+) -> Solution:
+    """Minimise a problem. `auto` tries at least `starts` starts, and more if none converges.
+
+    A latent value that ends outside a constraint is maximised over instead, so that the constraint holds.
+    """
+    began, evaluations = time.perf_counter(), 0
+    rng = np.random.default_rng(seed)
+    with one_thread(), np.errstate(all="ignore"):
+        while True:
+            marginal = Marginal(problem)
+            search = Search(marginal, rng, polish=polish)
+            solution = _auto(search, starts) if optimizer == "auto" else _named(search, optimizer)
+            evaluations += marginal.evaluations
+            promoted = _promote(solution)
+            if promoted is None:
+                solution.effort = Effort(optimizer, evaluations, time.perf_counter() - began)
+                return solution
+            problem = promoted
+
+
+def nudge(solution: Solution, data: Array) -> Array | None:
+    """The unknowns at the optimum for slightly different data, or None if it cannot be found."""
+    marginal = Marginal(replace(solution.problem, data=data, start=solution.unknowns))
+    with one_thread(), np.errstate(all="ignore"):
+        point = newton(marginal, solution.point.outer, learnt=solution.learnt)
+    return point.unknowns if point else None
+
+
+def _auto(search: Search, starts: int) -> Solution:
+    marginal = search.marginal
+    best: Solution | None = None
+    for tried, start in enumerate(_starts(search, starts), 1):
+        point = newton(marginal, start)
+        if point and not (best and best.converged and point.value > best.value - 1e-6):
+            found = Solution(marginal, point)
+            if not found.converged and (point := newton(marginal, point.outer, learnt=found.learnt)):
+                found = Solution(marginal, point)
+            best = min(filter(None, (best, found)), key=_rank)
+        if best and best.converged and tried >= starts:
+            return best
+    if best and not best.feasible:
+        raise FitError("No estimate satisfies all the bounds together with the harvest. Widen [bounds].")
+    if best is None or best.shortfall > _HOPELESS:
+        raise FitError(
+            "The fit did not converge from any start. The model may ask more than these data can tell: "
+            "simplify its formulas, pool old ages with plus_age, or add priors."
+        )
+    return best
+
+
+def _starts(search: Search, count: int) -> Iterator[Array]:
+    yield search.start
+    for _ in range(count - 1 + _FALLBACK_STARTS):
+        yield search.start + search.rng.normal(size=len(search.start)) * search.reach / 4
+    if len(search.start):
+        yield spg(search)
+
+
+def _rank(solution: Solution) -> tuple[bool, float]:
+    # A converged point beats an unconverged one that is hardly lower.
+    return not solution.feasible, solution.value - 0.01 * solution.converged
+
+
+def _named(search: Search, name: str) -> Solution:
+    end = OPTIMIZERS[name](search) if len(search.start) else search.start
+    point = search.marginal.at(end)
+    evaluations = search.marginal.evaluations
+    solution = Solution(search.marginal, point) if point else None
+    search.marginal.evaluations = evaluations
+    if solution is None or not solution.feasible:
+        raise FitError(f'The optimiser "{name}" ended outside the bounds. Use optimizer = "auto".')
+    if np.array_equal(end, search.start) and not solution.converged:
+        raise FitError(f'The optimiser "{name}" never left its starting values. Use optimizer = "auto".')
+    return solution
+
+
+def _promote(solution: Solution) -> Problem | None:
+    graph, problem, unknowns = solution.graph, solution.problem, solution.unknowns
+    if not len(graph.inner):
+        return None
+    outside = (unknowns < problem.lower) | (unknowns > problem.upper)
+    if graph.value.nnz_out(1):
+        broken = np.flatnonzero(Call(graph.value)(unknowns, problem.data)[1] < -FEASIBLE)
+        jacobian = Call(graph.constraint_jacobian).matrix(unknowns, problem.data)
+        outside[jacobian.tocsr()[broken].indices] = True
+    if not (outside & graph.latent).any():
+        return None
+    narrower = Graph.of(graph.expressions, graph.latent & ~outside, graph.shared)
+    return replace(problem, graph=narrower, start=unknowns)

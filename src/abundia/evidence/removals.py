@@ -1,0 +1,47 @@
+"""Animals known to have been taken out, as by a cull or a translocation."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from abundia.engine.special import Array
+from abundia.evidence.base import Data, Evidence, Input
+from abundia.evidence.distributions import Distribution
+from abundia.evidence.rows import Setting, numbers
+from abundia.population.dynamics import History, Pressure, Removal
+from abundia.tables import Column
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Removals(Evidence):
+    """They are exact, so they have no likelihood. A count for several cells is shared by their numbers."""
+
+    key = "removals"
+    columns = (Column("count", "count", aliases=("removed", "removals", "culled")),)
+    options = ("step", "classes")
+
+    step: str
+    rough: Array
+
+    @classmethod
+    def bind(cls, given: Input, setting: Setting) -> Self:
+        rows, frame = setting.locate(given, needs=["count"])
+        count = numbers(frame, "count")
+        if len(set(rows.year)) < len(setting.grid.years):
+            setting.note(given, "No animals were taken to be removed in the years that it lacks.")
+        return cls(
+            name=given.name,
+            rows=rows,
+            data={"count": count},
+            weights={},
+            step=setting.step(given, "removal"),
+            rough=rows.shared_out(count, setting.grid),
+        )
+
+    def parts(self, history: History, data: Data) -> dict[str, Distribution]:
+        return {}
+
+    def press(self, pressure: Pressure, data: Data) -> Pressure:
+        return pressure.removing(self.step, Removal(self.rows.cover, data["count"]))
+
+    def taken(self) -> Array:
+        return self.rough

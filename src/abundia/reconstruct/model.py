@@ -1,0 +1,145 @@
+"""A population joined with its evidence, priors and penalties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from abundia.analysis.opening import Opened
+from abundia.analysis.schema import Analysis, Bounds
+from abundia.engine.special import Array, Value, constant, exp, expm1, log, maximum, product, take
+from abundia.evidence.base import Evidence
+from abundia.evidence.harvest import Harvest
+from abundia.population.cycle import EXPECTED, Chance, strain
+from abundia.population.dynamics import History, Population, Pressure
+from abundia.population.grid import Grid
+from abundia.population.parameters import Group, Parameters
+from abundia.reconstruct.bounds import bound_values
+from abundia.reconstruct.penalties import Roughness, unsteadiness
+from abundia.reconstruct.published import Published
+from abundia.reconstruct.starts import taken_by_year
+
+# The SD of the prior on each cohort's log size: wide, but enough to hold a cohort that was never seen.
+COHORT_SD = 3.0
+
+Inputs = dict[Any, dict[str, Value]]
+"""The numbers that a model's graph takes as data, in named sets."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A copy with other `bounds`, `shifts`, `weights` or `evidence` of the same shape keeps the graph."""
+
+    opened: Opened
+    """With its defaults filled in."""
+    parameters: Parameters
+    population: Population
+    evidence: tuple[Evidence, ...]
+    smoothing: tuple[Roughness, ...]
+    scale: Group | None
+    """Without a harvest table: the factor by which cohorts differ from `guess`."""
+    guess: Array
+    notes: tuple[str, ...]
+    bounds: Bounds
+    weights: Array
+    """Of each smoothing penalty."""
+    shifts: Array
+    """How far each prior is moved, on its working scale."""
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.opened.analysis
+
+    @property
+    def grid(self) -> Grid:
+        return self.population.grid
+
+    @property
+    def harvests(self) -> list[Harvest]:
+        return [each for each in self.evidence if isinstance(each, Harvest)]
+
+    @property
+    def published(self) -> Published | None:
+        return next((each for each in self.evidence if isinstance(each, Published)), None)
+
+    @property
+    def inflates(self) -> bool:
+        """Whether numbers are counts divided by harvest rates, and not parameters."""
+        return self.analysis.model.estimator == "horvitz-thompson"
+
+    def observing(self, evidence: Sequence[Evidence]) -> "Model":
+        return replace(self, evidence=tuple(evidence))
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        inputs: Inputs = {"bounds": bound_values(self.bounds)}
+        inputs["model"] = {"shifts": self.shifts, "weights": self.weights}
+        if self.parameters.defaults and (taken := taken_by_year(self.harvests, self.grid)) is not None:
+            inputs["model"]["usual"] = taken.mean(axis=0) + 0.5
+        for i, each in enumerate(self.evidence):
+            inputs["data", i], inputs["weights", i] = dict(each.data), dict(each.weights)
+        return inputs
+
+    @cached_property
+    def columns(self) -> Inputs:
+        """`inputs` in the shape that goes with arrays of unknowns by draws."""
+        return {
+            key: {name: values[:, None] for name, values in own.items()} for key, own in self.inputs.items()
+        }
+
+    def pressure(self, inputs: Inputs) -> Pressure:
+        pressure = Pressure()
+        for i, each in enumerate(self.evidence):
+            pressure = each.press(pressure, inputs["data", i])
+        return pressure
+
+    def history(self, theta: Value, inputs: Inputs | None = None, chance: Chance = EXPECTED) -> History:
+        """The population that the evidence is compared with. `theta` is symbols, or unknowns by draws."""
+        inputs = inputs or self.columns
+        if self.inflates:
+            # A cohort whose first count is zero would otherwise have no animals to give its later counts.
+            return self._inflated(theta, inputs, least=0.5, carried=True)
+        return self.population.run(theta, self.pressure(inputs), chance=chance)
+
+    def reported(self, history: History, inputs: Inputs | None = None) -> History:
+        """The population that results describe."""
+        if self.inflates:
+            return self._inflated(history.theta, inputs or self.columns, least=0.0, carried=False)
+        return history
+
+    def _inflated(self, theta: Value, inputs: Inputs, *, least: float, carried: bool) -> History:
+        assert self.published is not None
+        pressure, count = self.pressure(inputs), inputs["data", self.evidence.index(self.published)]["spread"]
+        rates = self.population.rates(theta, pressure)
+        entering = self.published.inflated(maximum(count, least), self.population.cycle, rates, pressure)
+        return self.population.run(theta, pressure, rates=rates, entering=entering, carried=carried)
+
+    def log_priors(self, history: History, inputs: Inputs) -> list[Value]:
+        """Columns that add up to everything in the objective that is not the likelihood."""
+        theta, own = history.theta, inputs["model"]
+        terms = [use.log_density(theta, own["shifts"][i]) for i, use in enumerate(self.parameters.priors)]
+        terms += [-each.terms(theta) * own["weights"][i] for i, each in enumerate(self.smoothing)]
+        terms += [-strain(history.kept[step]) for step in history.cycle.named("removal")]
+        if weight := self.analysis.model.steady_state:
+            terms.append(-weight * unsteadiness(history))
+        if self.parameters.defaults:
+            deviations = take(theta, self.population.cohorts) - self._cohort_centres(theta, own)
+            terms.append(-(deviations**2) / (2 * COHORT_SD**2))
+        return terms
+
+    def _cohort_centres(self, theta: Value, own: dict[str, Value]) -> Value:
+        """They move with the harvest rate, since fixed centres would add up to a prior on the level."""
+        population = self.population
+        if self.scale:
+            numbers = constant(self.guess.mean(axis=0), theta) * exp(self.scale.linked(theta))
+        else:
+            hazard = sum(population.vulnerability[each.step].usual(theta) for each in self.harvests)
+            numbers = own["usual"] / -expm1(-hazard)
+            if population.reporting:
+                numbers = numbers / population.reporting.usual(theta)
+        recruits, size = population.recruits, self.grid.size
+        both = log(product(np.vstack([np.eye(size), recruits.entry.T.toarray()]), numbers))
+        later = 0 if recruits.free is None else recruits.free.size
+        return take(both, np.concatenate([np.arange(size), size + np.arange(later) % recruits.streams]))
