@@ -10,9 +10,12 @@ from abundia._version import __version__
 from abundia.errors import FitError, InputError
 
 if TYPE_CHECKING:
+    from abundia.closed.calls import depletion, removal
     from abundia.report.saving import save
 
 _HOMES = {
+    "depletion": "abundia.closed.calls",
+    "removal": "abundia.closed.calls",
     "save": "abundia.report.saving",
 }
 
@@ -20,6 +23,8 @@ __all__ = [
     "FitError",
     "InputError",
     "__version__",
+    "depletion",
+    "removal",
     "save",
 ]
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError
 
 from abundia import FitError, InputError, __version__
+from abundia.cli import closed
 
 app = App(
     name="abundia",
@@ -14,6 +15,8 @@ app = App(
     help_format="plaintext",
     version=__version__,
 )
+app.command(closed.removal)
+app.command(closed.depletion)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,6 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from abundia.report.folder import write_folder
 
 
@@ -19,4 +21,8 @@ def save(result: Any, folder: str | os.PathLike[str]) -> Path:
 
 def _contents(result: Any) -> tuple[dict[str, bytes], list[Path]]:
     """The files of a result's folder, and the files that its run read."""
+    if isinstance(result, pd.DataFrame):
+        from abundia.report import closed
+
+        return closed.contents(result)
     raise TypeError(f"abundia.save takes a result that Abundia made, not a {type(result).__name__}.")

@@ -1,0 +1,117 @@
+"""The options of a run, checked alike whether they come from a call, a command or a saved folder."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from abundia.errors import InputError, suggest
+
+RemovalMethod = Literal[
+    "carle-strub", "zippin", "seber2", "seber3", "robson-regier", "moran", "schnute", "burnham"
+]
+DepletionMethod = Literal["leslie", "delury"]
+
+
+def _several(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return () if value is None else (value,)
+    return tuple(dict.fromkeys(value))
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_several)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    kind: ClassVar[str]
+    choices: ClassVar[dict[str, tuple[str, ...]]]
+
+    by: Names = ()
+    columns: dict[str, Names] = {}
+    level: float = Field(0.95, ge=0.5, lt=1)
+
+    @classmethod
+    def checked(cls, given: Mapping[str, Any], place: str = "") -> Self:
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise InputError(place + cls._explain(problem)) from None
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any]) -> str:
+        if problem["type"] == "value_error":
+            return str(problem["ctx"]["error"])
+        name, value = str(problem["loc"][0]), problem["input"]
+        if problem["type"] == "extra_forbidden":
+            return f'There is no option "{name}". {suggest(name, cls.model_fields)}'
+        if problem["type"] == "literal_error":
+            return f'There is no {name} "{value}". {suggest(str(value).lower(), cls.choices[name])}'
+        return f"{name} cannot be {value!r}. {problem['msg'].replace('Input', 'It')}."
+
+    @model_validator(mode="after")
+    def _known_columns(self) -> Self:
+        for role, headers in self.columns.items():
+            if role not in self.choices["columns"]:
+                raise ValueError(
+                    f'"{role}" is not a kind of column. {suggest(role, self.choices["columns"])}'
+                )
+            if not headers or (len(headers) > 1 and role not in ("count", "effort", "catch", "index_catch")):
+                raise ValueError(f"Name one column for {role}, not {len(headers)}.")
+        return self
+
+
+class RemovalOptions(Options):
+    kind = "removal"
+    choices: ClassVar = {
+        "method": get_args(RemovalMethod),
+        "interval": ("profile", "wald", "microfish"),
+        "variance": ("zippin", "alternative"),
+        "columns": ("count", "pass", "passes", "effort", "surface", "length", "weight"),
+    }
+
+    method: Annotated[tuple[RemovalMethod, ...], BeforeValidator(_several)] = ()
+    interval: Literal["profile", "wald", "microfish"] = "profile"
+    alpha: Positive = 1.0
+    beta: Positive = 1.0
+    variance: Literal["zippin", "alternative"] = "zippin"
+    passes: int | None = Field(None, ge=1, le=100)
+    pool: bool = False
+    covariates: Names = ()
+    seed: int = Field(1, ge=0)
+
+    @property
+    def tunes_carle_strub(self) -> bool:
+        return (self.alpha, self.beta, self.variance) != (1, 1, "zippin")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.passes and "passes" in self.columns:
+            raise ValueError("The passes were given both as a number and as a column. Leave one out.")
+        if self.covariates and not self.pool:
+            raise ValueError("Covariates are used only when sites are pooled. Add pool, or leave them out.")
+        if self.pool and (self.method or self.interval != "profile" or self.tunes_carle_strub):
+            raise ValueError(
+                "Pooling is a method of its own, with its own interval. "
+                "Leave out method, interval, alpha, beta and variance."
+            )
+        if self.tunes_carle_strub and self.method and "carle-strub" not in self.method:
+            raise ValueError("alpha, beta and variance apply only to carle-strub. Leave them out.")
+        if self.interval == "microfish" and self.method != ("burnham",):
+            raise ValueError("The microfish interval goes only with the burnham method. Choose that alone.")
+        return self
+
+
+class DepletionOptions(Options):
+    kind = "depletion"
+    choices: ClassVar = {
+        "method": get_args(DepletionMethod),
+        "interval": ("profile", "fieller", "wald"),
+        "columns": ("catch", "effort", "index", "index_catch", "period", "surface", "length"),
+    }
+
+    method: Annotated[tuple[DepletionMethod, ...], BeforeValidator(_several)] = ()
+    interval: Literal["profile", "fieller", "wald"] = "profile"
+    ricker: bool = False

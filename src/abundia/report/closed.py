@@ -1,0 +1,64 @@
+"""The report and the result folder of a removal or depletion run."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from abundia.closed.flags import MEANINGS, STATUSES
+from abundia.closed.stored import Run, run_of
+from abundia.report.closed_plots import THUMBNAIL, depletion_plots, overview, plot_of
+from abundia.report.page import render
+from abundia.tables.export import to_csv, to_json
+
+MOST_ROWS = 2000
+MOST_PLOTS = 12
+_DERIVED = {"density": "Per unit surface", "linear_density": "Per unit length", "biomass": "Biomass"}
+
+
+def contents(result: pd.DataFrame) -> tuple[dict[str, bytes], list[Path]]:
+    """The files of the folder, and the files that the run read."""
+    run = run_of(result)
+    files = {
+        "report.html": _report(run),
+        "result.json": to_json(run.record(series=True)).encode(),
+        "estimates.csv": to_csv(run.estimates),
+        **run.files,
+    }
+    if run.parameters is not None:
+        files["parameters.csv"] = to_csv(run.parameters)
+    return files, run.paths
+
+
+def _report(run: Run) -> bytes:
+    estimates = run.estimates
+    gravest = estimates["status"].map(STATUSES.index).sort_values(ascending=False, kind="stable").index
+    listed = sorted(gravest[:MOST_ROWS])
+    rows: dict[int, dict[Any, Any]] = dict(zip(listed, estimates.loc[listed].to_dict("records"), strict=True))
+    names = run.names()
+    each = len(estimates) // len(run.groups.catch)
+    plots = {i: plot_of(run.groups.periods(i // each), row, run.options) for i, row in rows.items()}
+    drawn = sorted(gravest[:MOST_PLOTS])
+    titled = [
+        (", ".join(filter(None, [names[i], rows[i]["method"] if each > 1 else ""])), plots[i]) for i in drawn
+    ]
+    flagged = Counter(flag for flags in estimates["flags"] for flag in flags.split())
+    usable = estimates[(estimates["status"] != "unreliable") & (estimates.index % each == 0)]
+    usable = usable[usable["estimate"] > 0]
+    return render(
+        "closed.html",
+        title=run.title,
+        run=run,
+        rate="p" if "p" in estimates else "q",
+        methods=list(estimates["method"].unique()),
+        intervals=list(estimates["interval"].unique()),
+        counts=estimates["status"].value_counts().to_dict(),
+        findings=[(flag, count, MEANINGS[flag]) for flag, count in flagged.most_common()],
+        rows=[(names[i], row, plots[i].thumbnail()) for i, row in rows.items()],
+        derived={name: header for name, header in _DERIVED.items() if name in estimates},
+        thumbnail=THUMBNAIL,
+        plots=depletion_plots(titled),
+        plotted=len(drawn),
+        overview=overview(usable) if len(usable) >= 30 else None,
+    )
