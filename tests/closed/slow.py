@@ -34,6 +34,11 @@ def simulate(rng, size, p):
     return table
 
 
+def as_table(sites):
+    """Lists of catches, of any lengths, as a row each."""
+    return pd.DataFrame([{f"pass{i}": catch for i, catch in enumerate(site, 1)} for site in sites])
+
+
 def coverage(result, truth):
     return np.mean((result["lower"] <= truth) & (truth <= result["upper"]))
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from closed.slow import coverage, simulate, three_errors
+from closed.slow import as_table, coverage, simulate, three_errors
 
 import abundia
 
@@ -14,7 +14,7 @@ def season(count, *, effect=0.0):
 
 
 def with_sites(table, *sites):
-    added = pd.DataFrame(sites).rename(columns=lambda i: f"pass{i + 1}")
+    added = as_table(sites)
     return pd.concat([table, added.assign(site=len(table) + added.index)], ignore_index=True)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from closed.slow import coverage, highest, joint, loglik, simulate, three_errors
+from closed.slow import as_table, coverage, highest, joint, loglik, simulate, three_errors
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import chi2
@@ -42,7 +42,7 @@ def test_the_estimate_and_limits_are_those_of_the_plain_likelihood(catches, effo
     )
 )
 def test_no_catches_stop_a_batch_or_give_an_unflagged_doubt(sites):
-    table = pd.DataFrame(sites).rename(columns=lambda i: f"pass{i + 1}")
+    table = as_table(sites)
     result = abundia.removal(table, method=list(ESTIMATORS))
     assert list(result["total"]) == [sum(site) for site in sites for _ in ESTIMATORS]
     assert (result["lower"] >= result["total"]).all()
@@ -56,7 +56,7 @@ def test_no_catches_stop_a_batch_or_give_an_unflagged_doubt(sites):
 
 def test_a_site_gets_the_same_estimate_alone_and_in_a_batch():
     sites = [[38, 26, 12], [0, 0, 0], [5, 7, 8], [9], [79, 28], [124, 61, 35, 14]]
-    together = abundia.removal(pd.DataFrame(sites).rename(columns=lambda i: f"pass{i + 1}"))
+    together = abundia.removal(as_table(sites))
     alone = pd.concat([abundia.removal(site) for site in sites], ignore_index=True)
     pd.testing.assert_frame_equal(together.drop(columns="row"), alone)
 
@@ -71,7 +71,8 @@ def test_the_unit_of_effort_does_not_matter():
 
 def test_intervals_cover_with_unequal_effort():
     rng, count = np.random.default_rng(1), 2000
-    size, effort = rng.integers(150, 400, count), rng.uniform(0.5, 1.5, (count, 3))
+    # Both tests are asymptotic, so they are held to 5% only at large sites.
+    size, effort = rng.integers(1500, 4000, count), rng.uniform(0.5, 1.5, (count, 3))
     table = simulate(rng, size, -np.expm1(-0.7 * effort))
     table[["effort1", "effort2", "effort3"]] = effort
     result = abundia.removal(table)
@@ -107,6 +108,7 @@ def test_falling_catchability_is_flagged_and_schnute_covers_the_known_number(sha
         ([30, 12, 5], {"method": "zippin", "effort": [2, 1, 1]}, "unreliable", "unequal-effort"),
         ([200, 20, 90, 5], {}, "unreliable", "poor-fit"),
         ([9, 2, 0], {}, "caution", "few-fish"),
+        ([30, 6], {}, "caution", "few-fish"),
         ([60.5, 20.2, 7.1], {}, "caution", "fractional"),
         ([1000, 880, 790, 700], {}, "caution", "low-p"),
         ([38, 26, 12], {"interval": "wald"}, "caution", "limit-below-catch"),

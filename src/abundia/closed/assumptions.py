@@ -55,4 +55,7 @@ def shared_drift(batches: Iterable[Passes]) -> str | None:
     if not term.any() or 2 * ndtr(-abs(term.sum()) / np.sqrt(term @ term)) >= 0.01:
         return None
     change, bias = ("falls", "low") if term.sum() > 0 else ("rises", "high")
-    return f"Across the whole table capture probability {change} after the first pass, so this may be too {bias}."
+    return (
+        f"Across the whole table capture probability {change} after the first pass, "
+        f"so this may be too {bias}."
+    )

@@ -12,7 +12,7 @@ from abundia.closed.search import Floats, Mask
 from abundia.errors import InputError, listing
 from abundia.tables.catches import Sheet, find, squeezed
 
-Integers = NDArray[np.intp]
+Integers = NDArray[np.integer]
 
 _ENDING = r"(id|code|name|no|number)?"
 PLACE = re.compile(
@@ -119,7 +119,7 @@ def chosen(sheet: Sheet, by: Sequence[str]) -> list[str]:
 
 
 def row_by_row(sheet: Sheet) -> Grouping:
-    """Each row as a group, labelled by its place, time and kind, and by more if those do not tell it apart."""
+    """Each row as a group, labelled by place, time and kind, and by more if those do not tell it apart."""
     by = headed(sheet.labels, PLACE, TIME, KIND)
     for header in sheet.labels.columns[:1] if len(sheet) > 1 else []:
         if header not in by and (not by or sheet.labels.duplicated(by).any()):

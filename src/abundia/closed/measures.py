@@ -1,4 +1,4 @@
-"""What else is known of each group: its surface, length, weights and covariates, and what follows from them."""
+"""Each group's surface, length, weights and covariates, and the density and biomass that follow."""
 
 from collections.abc import Mapping, Sequence
 
@@ -69,7 +69,11 @@ def weights(grouping: Grouping, fish: Floats, notes: list[str], *, per_fish: boo
         f"biomass takes {sheet.roles['weight'][0]} as the weight of {meaning}, and fish that were missed "
         "or not weighed to be like those weighed."
     )
-    return {"weight": mean, "weighed": count, "weight_variance": squares / np.maximum(rows - 1, 1)}
+    return {
+        "weight": mean,
+        "weighed": count.astype(float),
+        "weight_variance": squares / np.maximum(rows - 1, 1),
+    }
 
 
 def covariates(grouping: Grouping, sides: Mapping[str, Side], names: Sequence[str]) -> pd.DataFrame:
@@ -100,7 +104,7 @@ def covariates(grouping: Grouping, sides: Mapping[str, Side], names: Sequence[st
 def derived(estimates: pd.DataFrame, measures: pd.DataFrame, level: float) -> dict[str, Floats]:
     """Density and biomass with their limits. The two tables match row for row."""
     size, lower, upper = (estimates[name].to_numpy() for name in ("estimate", "lower", "upper"))
-    columns = {}
+    columns: dict[str, Floats] = {}
     for role, name in DENSITIES.items():
         if role in measures:
             extent = measures[role].to_numpy()

@@ -17,7 +17,8 @@ from abundia.closed.search import Floats, Mask
 from abundia.tables.display import number
 
 NUMBERS = ("estimate", "se", "lower", "upper", "p", "p_se", "p_lower", "p_upper")
-FEW_FISH = 20
+# Below these catches, the intervals that look tight hold the truth under nine times in ten.
+FEW_FISH, FEW_FISH_IN_TWO_PASSES = 20, 50
 LOW_P = 0.2
 
 
@@ -210,8 +211,9 @@ def _flag_first_pass(flags: Flags, batch: Batch) -> None:
         "caution",
         "first-pass",
         lambda i: (
-            f"Fish were {'easier' if easier[i] else 'harder'} to catch in the first pass ({chance(pvalue[i])}), "
-            f"so the estimate may be too {'low' if easier[i] else 'high'}. Compare the schnute method."
+            f"Fish were {'easier' if easier[i] else 'harder'} to catch in the first pass "
+            f"({chance(pvalue[i])}), so the estimate may be too {'low' if easier[i] else 'high'}. "
+            "Compare the schnute method."
         ),
     )
 
@@ -229,19 +231,19 @@ def flag_precision(flags: Flags, columns: dict[str, Floats]) -> None:
         np.isfinite(upper) & (p < LOW_P),
         "caution",
         "low-p",
-        lambda i: (
-            f"A pass took only {p[i]:.0%} of the fish, so a slight change between passes biases this much."
-        ),
+        lambda i: f"A pass took only {p[i]:.0%} of the fish, so a slight drift would bias this a lot.",
     )
 
 
 def _flag_few_fish(flags: Flags, profile: Profile, columns: dict[str, Floats]) -> None:
     when = " after the first pass" if len(profile.stages) > 1 else ""
+    later = profile.stages[-1]
+    few = FEW_FISH_IN_TWO_PASSES if later.count == 2 else FEW_FISH
     flags.add(
-        np.isfinite(columns["upper"]) & (profile.stages[-1].total < FEW_FISH),
+        np.isfinite(columns["upper"]) & (later.total < few),
         "caution",
         "few-fish",
-        f"With fewer than {FEW_FISH} fish{when}, a fall in the catch can be luck and the upper limit too low.",
+        f"With fewer than {few} fish{when}, a fall in the catch can be luck and the upper limit too low.",
     )
 
 

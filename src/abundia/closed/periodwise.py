@@ -60,8 +60,8 @@ def estimate(
     if reason := obstacle(periods, method):
         flags.add(True, "unreliable", *reason)
     elif not (line := fitted[method]).size > 0:
-        text = f"No depletion: the catch rate did not fall, so there is no estimate. There were {at_least(total)}."
-        flags.add(True, "unreliable", "no-depletion", text)
+        text = "No depletion: the catch rate did not fall, so there is no estimate."
+        flags.add(True, "unreliable", "no-depletion", f"{text} There were {at_least(total)}.")
     else:
         row = _numbers(line, total, options)
         _flag_line(flags, line, row, total, options.level)
@@ -103,7 +103,8 @@ def _flag_line(flags: Flags, line: Line, row: dict[str, Any], total: float, leve
         pvalue < 0.05,
         "caution",
         "curvature",
-        f"The points curve ({chance(pvalue)}): catchability seems to be {change}, which makes the estimate too {bias}.",
+        f"The points curve ({chance(pvalue)}): catchability seems to be {change}, "
+        f"which makes the estimate too {bias}.",
     )
     flags.add(
         line.exact,
@@ -149,7 +150,8 @@ def _flag_method(
             shortfall > 0.05,
             "caution",
             "needs-ricker",
-            f"Each period took so much that DeLury's estimate is about {shortfall:.0%} too low. Use Ricker's change.",
+            f"Each period took so much that DeLury's estimate is about {shortfall:.0%} too low. "
+            "Use Ricker's change.",
         )
     sizes = [other.size for other in fitted.values() if other.size > 0]
     if len(sizes) < len(fitted):

@@ -25,8 +25,8 @@ def estimate_pooled(
     informative = sum(int((batch.passes.total > 0).sum()) for batch in batches if batch.passes.count > 1)
     if informative < 2:
         raise InputError(
-            f"Pooling needs at least two groups with fish and more than one pass, and there are {informative}. "
-            "Add more sites, or leave out pool."
+            f"Pooling needs at least two groups with fish and more than one pass, and there are "
+            f"{informative}. Add more sites, or leave out pool."
         )
     names, design = _design(covariates)
     fit = pool([batch.passes for batch in batches], design, level=options.level, seed=options.seed)

@@ -42,7 +42,7 @@ class Pooled:
 
 
 def pool(batches: Sequence[Passes], design: Floats, *, level: float, seed: int) -> Pooled:
-    """Fit all sites together. `design` has a row for each site of each batch, and ones in its first column."""
+    """Fit all sites together. `design` has a row for each site of each batch; its first column is ones."""
     nodes, loglik = (np.concatenate(part) for part in zip(*map(_grid, batches), strict=True))
     sites = _Sites(nodes, loglik, design)
     draws, weights, posterior = sites.integrate(seed)
@@ -63,7 +63,7 @@ def pool(batches: Sequence[Passes], design: Floats, *, level: float, seed: int) 
     distance = (nodes - (design @ parameters[:-1, 0])[:, None]) ** 2
     conflict = (distance / (parameters[-1, 0] ** 2 + typical_variance)[:, None] - 2 * loglik).min(axis=1)
     return Pooled(
-        columns, chdtrc(1, conflict), np.sqrt(typical_variance), parameters, 1 / (weights @ weights)
+        columns, chdtrc(1, conflict), np.sqrt(typical_variance), parameters, 1 / float(weights @ weights)
     )
 
 

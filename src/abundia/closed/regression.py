@@ -43,7 +43,7 @@ class Line:
 
     @cached_property
     def sxx(self) -> float:
-        return self.offsets @ self.offsets
+        return np.dot(self.offsets, self.offsets)
 
     @cached_property
     def q(self) -> float:
@@ -57,7 +57,7 @@ class Line:
 
     @cached_property
     def scatter(self) -> float:
-        return np.sqrt(self.residuals @ self.residuals / self.df)
+        return np.sqrt(np.dot(self.residuals, self.residuals) / self.df)
 
     @property
     def exact(self) -> bool:
@@ -105,7 +105,7 @@ class Line:
         bend = bend - self.offsets * (bend @ self.offsets) / self.sxx
         if self.df < 2 or self.exact or bend @ bend <= _ROUNDING * self.sxx**2:
             return 0.0, np.nan
-        along = bend @ self.residuals / np.sqrt(bend @ bend)
+        along = np.dot(bend, self.residuals) / np.linalg.norm(bend)
         left = np.maximum(self.residuals @ self.residuals - along**2, 0) / (self.df - 1)
         return np.sign(along), 2 * stdtr(self.df - 1, -abs(along) / np.sqrt(left))
 

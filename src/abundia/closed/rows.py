@@ -70,7 +70,7 @@ def _methods(batch: passwise.Batch, options: RemovalOptions) -> tuple[str, ...]:
 
 def depletion_rows(groups: Groups, options: DepletionOptions, notes: list[str]) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
-    methods = options.method or tuple(periodwise.NAMES)
+    methods: tuple[str, ...] = options.method or tuple(periodwise.NAMES)
     for group in range(len(groups.labels)):
         periods = groups.periods(group)
         fitted = periodwise.lines(periods, options)

@@ -108,8 +108,8 @@ def _places(grouping: Grouping, header: str | None, notes: list[str], *, trusted
                 sheet.refuse(
                     place != in_file,
                     header,
-                    f"the rows are not in order of {header}. To sort them, add --period {header}; if they are "
-                    "in order of time, number them in a column called period.",
+                    f"the rows are not in order of {header}. To sort them, add --period {header}; if they "
+                    "are in order of time, number them in a column called period.",
                 )
             notes.append(f"Periods are in order of {header}.")
             return place

@@ -20,6 +20,7 @@ from abundia.tables import Source
 FORMAT = 1
 RECIPE = "analysis.toml"
 _ARRAYS = ("catch", "effort", "index")
+_KINDS: dict[str, type[Options]] = {"removal": RemovalOptions, "depletion": DepletionOptions}
 _TEXT = ("method", "catches", "interval", "status", "flags", "message")
 
 Kind = TypeVar("Kind", bound=Options)
@@ -142,14 +143,14 @@ def reopen(folder: Path, record: dict[str, Any]) -> pd.DataFrame:
     """The result that was saved in `folder`, whose result.json holds `record`."""
     _check_format(record.get("format"), folder)
     try:
-        options = {"removal": RemovalOptions, "depletion": DepletionOptions}[record["kind"]]
+        options = _KINDS[record["kind"]]
         estimates = _estimates(record["estimates"])
-        arrays = (np.array(record["series"][name], dtype=float) for name in _ARRAYS)
+        catch, effort, index = (np.array(record["series"][name], dtype=float) for name in _ARRAYS)
         run = Run(
             record["title"],
             options.model_validate(record["options"]),
             estimates,
-            Groups(pd.DataFrame(), *arrays),
+            Groups(pd.DataFrame(), catch, effort, index),
             pd.DataFrame(record["parameters"]) if record["parameters"] else None,
             record["notes"],
             record["provenance"],

@@ -63,7 +63,9 @@ def tally(sheets: Mapping[str, Sheet], options: RemovalOptions, notes: list[str]
     sheet = sheets["catches"]
     form = _form(sheet, notes)
     grouping = _grouping(sheets, options, form, notes)
-    sides = {key: Side.of(side, list(grouping.labels)) for key, side in sheets.items() if key != "catches"}
+    sides = {
+        key: Side.of(side, list(grouping.labels.columns)) for key, side in sheets.items() if key != "catches"
+    }
     if "visits" in sides and form != "site":
         grouping = sides["visits"].with_empty_groups(grouping)
     cells = _cells(grouping, form)
@@ -80,7 +82,7 @@ def tally(sheets: Mapping[str, Sheet], options: RemovalOptions, notes: list[str]
     rows = cells.summed(np.ones_like(cells.count), made.max())
     if form == "pass" and stated is None:
         _refuse_gaps(grouping, within & (rows == 0))
-    summed = (rows > 1).any(axis=1) & (form != "fish")
+    summed = np.logical_and((rows > 1).any(axis=1), form != "fish")
     if summed.any():
         _note_sums(cells, rows, guessed=not options.by, notes=notes)
     if effort is None or "effort" in sheet.roles:
@@ -88,8 +90,8 @@ def tally(sheets: Mapping[str, Sheet], options: RemovalOptions, notes: list[str]
     assumed = (stated is None) & ((form == "fish") | (form == "pass") & (last < at_visit))
     if assumed.any():
         notes.append(
-            "A pass that caught nothing leaves no row, so the last pass with a row was assumed to be the last "
-            "one made. To be sure, give --passes or --visits."
+            "A pass that caught nothing leaves no row, so the last pass with a row was assumed to be the "
+            "last one made. To be sure, give --passes or --visits."
         )
     uneven = (within & (rows != rows[:, :1])).any(axis=1) | (form == "fish")
     doubts = {
@@ -145,7 +147,7 @@ def _grouping(sheets: Mapping[str, Sheet], options: RemovalOptions, form: str, n
         grouping = row_by_row(sheet)
     else:
         known = headed(sheet.labels, PLACE, TIME, KIND)
-        shared = sheets["visits"].labels.columns if "visits" in sheets else []
+        shared = list(sheets["visits"].labels.columns) if "visits" in sheets else []
         grouping = Grouping.of(sheet, [h for h in sheet.labels.columns if h in known or find(h, shared)])
     if (
         form == "pass"
@@ -154,8 +156,8 @@ def _grouping(sheets: Mapping[str, Sheet], options: RemovalOptions, form: str, n
         and sheet.labels.shape[1] > grouping.labels.shape[1]
     ):
         raise InputError(
-            f"{sheet.table.name}: there is no pass column, and the rows may be passes or sites. Name the column "
-            "of pass numbers with --pass, or the columns that tell sites apart with --by."
+            f"{sheet.table.name}: there is no pass column, and the rows may be passes or sites. Name the "
+            "column of pass numbers with --pass, or the columns that tell sites apart with --by."
         )
     notes += describe(grouping, guessed=not options.by)
     return grouping
@@ -194,7 +196,7 @@ def _cells(grouping: Grouping, form: str) -> _Cells:
 def _stated_passes(
     grouping: Grouping, visits: Side | None, options: RemovalOptions
 ) -> tuple[Integers | None, Floats | None]:
-    """The number of passes of each group, and their effort, as far as they are given apart from the catches."""
+    """Each group's number of passes and their effort, as far as they are given apart from the catches."""
     sheet = grouping.sheet
     if visits:
         place, table = visits.match(grouping), visits.rows.sheet
@@ -275,7 +277,8 @@ def _effort(cells: _Cells, within: Mask, notes: list[str]) -> Floats:
         raise sheet.error(
             cells.grouping.first_row(group),
             sheet.roles["effort"][min(gap, len(sheet.roles["effort"]) - 1)],
-            f"pass {gap + 1} of {cells.grouping.name(group)} has no effort. Give it here or in a visits table.",
+            f"pass {gap + 1} of {cells.grouping.name(group)} has no effort. "
+            "Give it here or in a visits table.",
         )
     if none.any() and "effort" in sheet.roles:
         notes.append(

@@ -34,8 +34,8 @@ class Side:
         sheet.refuse(
             pd.DataFrame({"group": rows.codes, "pass": passes}).duplicated(),
             None,
-            f"an earlier row has the same {listing(shared.values()) or 'pass'}. Remove one, or add the column "
-            "that tells them apart to --by.",
+            f"an earlier row has the same {listing(shared.values()) or 'pass'}. Remove one, or add the "
+            "column that tells them apart to --by.",
         )
         return cls(rows, list(shared))
 
@@ -46,7 +46,7 @@ class Side:
             [places.get(tuple(key), -1) for key in grouping.labels[self.keys].to_numpy().tolist()]
         )
         for group in np.flatnonzero(found < 0).tolist():
-            name, other = ", ".join(grouping.labels.loc[group, self.keys]), self.rows.sheet.table.name
+            name, other = ", ".join(grouping.labels[self.keys].iloc[group]), self.rows.sheet.table.name
             problem = f"{other} has no row for {name}. Add one, or spell it the same way in both tables."
             raise grouping.sheet.error(grouping.first_row(group), self.keys[0], problem)
         return found
@@ -60,7 +60,7 @@ class Side:
         if rest.shape[1] and len(headed(rest, KIND)) == rest.shape[1]:
             added = visits.merge(rest.drop_duplicates(), how="cross")
         else:
-            added = visits.drop(index=self.match(grouping))
+            added = visits.drop(index=self.match(grouping).tolist())
         labels = pd.concat([grouping.labels, added], ignore_index=True).fillna("")
         return replace(
             grouping,

@@ -176,7 +176,9 @@ def _family(role: str, headers: list[str], place: str) -> tuple[str, ...]:
 def _read(source: Source, roles: dict[str, tuple[str, ...]], others: list[str], base: Path) -> Sheet:
     kinds = {header: _KINDS.get(role, "count") for role, headers in roles.items() for header in headers}
     # Our names for the columns are made up, so that none can collide with a header.
-    asked = {f"column {i}": item for i, item in enumerate([*kinds.items(), *((h, "text") for h in others)])}
+    asked: dict[str, tuple[str, Any]] = {
+        f"column {i}": item for i, item in enumerate([*kinds.items(), *((h, "text") for h in others)])
+    }
     table = read_table(
         source.model_copy(update={"columns": {name: header for name, (header, _) in asked.items()}}),
         [Column(name, kind, required=False) for name, (_, kind) in asked.items()],
