@@ -37,8 +37,8 @@ def turn(grid: Grid, keys: Sequence[Cells], names: Cells | None, value: str) -> 
         group = groups.setdefault(tuple(key.text(i) for key in keys), {})
         if group.setdefault(name, i) != i:
             raise grid.origin.error(
-                f"{quote(name) if names else 'it'} repeats {grid.origin.row(grid.rows[group[name]])}. Remove one "
-                "of them, or add a column for the area or sex that tells them apart.",
+                f"{quote(name) if names else 'it'} repeats {grid.origin.row(grid.rows[group[name]])}. "
+                "Remove one of them, or add a column for the area or sex that tells them apart.",
                 int(grid.rows[i]),
             )
     if not groups:
@@ -76,11 +76,9 @@ def _check_years(grid: Grid, by_year: list[Cells]) -> None:
     # A mistyped year would otherwise be left out as a column of notes.
     for cells in grid.columns[grid.columns.index(by_year[0]) :]:
         is_inside = grid.columns.index(cells) < grid.columns.index(by_year[-1])
-        if cells not in by_year and any(label[:1].isdigit() for label in cells.labels):
-            if not is_total(cells.header) and (is_inside or not cells.header[:1].isalpha()):
-                raise grid.header_error(
-                    cells, "it stands among the years, but is not one. Correct or remove it."
-                )
+        is_stray = cells not in by_year and any(label[:1].isdigit() for label in cells.labels)
+        if is_stray and not is_total(cells.header) and (is_inside or not cells.header[:1].isalpha()):
+            raise grid.header_error(cells, "it stands among the years, but is not one. Correct or remove it.")
     for total in (cells for cells in grid.columns if is_total(cells.header)):
         parts = np.column_stack([numbers(grid, cells, "number") for cells in by_year])
         for i, stated in enumerate(numbers(grid, total, "number")):

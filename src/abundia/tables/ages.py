@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 from abundia.errors import InputError
@@ -56,6 +57,7 @@ class AgeClass:
     last: int | None
 
 
+@lru_cache(maxsize=4096)
 def age_label(text: str) -> str | None:
     """The usual spelling of an age ("Age_3" is "3", "Calves" is "calf"), or None if it is not one."""
     words = fold(text.replace("≥", ">=")).replace("–", "-")
@@ -89,6 +91,7 @@ def _span(usual: str) -> tuple[int, int | None]:
     return ages[0], None if usual[-1] == "+" else ages[-1]
 
 
+@lru_cache(maxsize=4096)
 def age_rank(label: str) -> tuple[float, str]:
     """A key that sorts labels by age, with those that are not ages last."""
     usual = age_label(label)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from abundia.tables.table import quote
 ALL = "\nall"
 ALL_YEARS, NO_YEAR = -1, -2
 _LARGEST = 1e15
+_LONGEST_GAP = 50
 
 
 def mapping(source: Source, name: str) -> dict[str, str]:
@@ -134,6 +136,13 @@ def years(grid: Grid, cells: Cells) -> NDArray[np.int64]:
             f"the years run from {real[0][0]} to {real[-1][0]}, and the limit is {MAX_YEARS} years. "
             f"Check {quote(odd)}.",
         )
+    for (before, early), (after, late) in pairwise(real):
+        if after - before > _LONGEST_GAP and (before < 1700 or after > 2100):
+            raise grid.error(
+                cells,
+                cells.first(late if after > 2100 else early),
+                f"the years jump from {quote(early)} to {quote(late)}. Correct them, with four digits each.",
+            )
     return np.array([found[label] for label in cells.labels], dtype=np.int64)[cells.codes]
 
 
@@ -206,6 +215,8 @@ def areas(grid: Grid, cells: Cells) -> list[str]:
         found.update({label: group[0] if is_one else label for label in group})
         if is_one and len(group) > 1:
             grid.origin.note(f"{listing(map(quote, group))} were read as one area.")
+        elif len(group) > 1:
+            grid.origin.note(f"{listing(map(quote, group))} were kept apart. Join them with values.area.")
     return _unless_alone([found.get(label, ALL if is_whole(label) else "") for label in cells.labels])
 
 

@@ -2,49 +2,86 @@
 
 import csv
 import io
+import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
 
+from abundia.tables.bulk import Block, parse_block
 from abundia.tables.numbers import parse_number
 from abundia.tables.table import Origin
 
 # In order of preference: a file with semicolons in every row may have decimal commas in every row too.
 _DELIMITERS = "\t;|,"
+BLOCK = 1 << 20  # characters
+CHUNK = 512  # rows
 _QUOTES = 'Close the quotation mark ("), or remove it.'
 
 
-def delimited_rows(
-    origin: Origin, encoding: str, start: str
-) -> tuple[Callable[[], Iterator[list[str]]], str]:
-    """A way to go through the rows without holding them all, and the delimiter."""
-    stated = re.match(r'"?sep=([^\w\r\n"])"?[\r\n]', start)
-    delimiter = stated[1] if stated else _sniff(start)
+@dataclass(frozen=True)
+class Delimited:
+    """Goes through a file's rows without holding them all."""
 
-    def rows() -> Iterator[list[str]]:
-        lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(origin.content), encoding, newline="")
+    origin: Origin
+    encoding: str
+    delimiter: str
+
+    def rows(self) -> Iterator[list[str]]:
+        return self._parse(self._open(), 0)
+
+    def pieces(self, after: int, width: int, wanted: Sequence[int]) -> Iterator[list[list[str]] | Block]:
+        """The rows below row `after`, a few at a time, or many at a time where they are regular."""
+        stream = self._open()
+        number = sum(1 for _ in islice(self._parse(stream, 0), after))
+        is_plain = self.delimiter in _DELIMITERS
+        while text := stream.read(BLOCK) + stream.readline():
+            # Footnotes can look regular, so the end of the file takes the slow way.
+            may_be_bulk = is_plain and stream.buffer.tell() + BLOCK < len(self.origin.content)
+            if may_be_bulk and (block := parse_block(text, self.delimiter, width, wanted)):
+                number += len(block)
+                yield block
+                continue
+            lines = io.StringIO(text, newline="").readlines()
+            rows = self._parse(chain(lines, stream), number, len(lines))
+            while chunk := list(islice(rows, CHUNK)):
+                number += len(chunk)
+                yield chunk
+
+    def _open(self) -> "io.TextIOWrapper[io.BytesIO]":
+        return io.TextIOWrapper(io.BytesIO(self.origin.content), self.encoding, newline="")
+
+    def _parse(self, lines: Iterator[str], number: int, last: float = math.inf) -> Iterator[list[str]]:
+        """The rows that follow row `number`, up to the one that holds the `last` of these lines."""
+        delimiter = self.delimiter
         if delimiter == " ":
             lines = (line.strip() + "\n" for line in lines)
-        elif b'" ' in origin.content:
+        else:
             # The csv module refuses spaces between a closing quotation mark and the delimiter.
             padding = re.compile(rf'(?<=[^"]") +(?=[{re.escape(delimiter)}\r\n]|$)')
             lines = (padding.sub("", line) if '" ' in line else line for line in lines)
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-        number = line = 0
+        line = 0
         try:
-            for number, row in enumerate(reader, 1):
-                line += 1
+            for row in reader:
+                number, line = number + 1, line + 1
                 if reader.line_num != line:
                     line = reader.line_num
                     if _swallows_a_row(row, delimiter):
-                        raise origin.error(f"a quotation runs on into the rows below. {_QUOTES}", number)
+                        raise self.origin.error(f"a quotation runs on into the rows below. {_QUOTES}", number)
                 yield row
+                if line >= last:
+                    return
         except csv.Error:
-            raise origin.error(
+            raise self.origin.error(
                 f"a quotation does not end where its cell does. {_QUOTES}", number + 1
             ) from None
 
-    return rows, delimiter
+
+def find_delimiter(start: str) -> str:
+    stated = re.match(r'"?sep=([^\w\r\n"])"?[\r\n]', start)
+    return stated[1] if stated else _sniff(start)
 
 
 def _swallows_a_row(row: list[str], delimiter: str) -> bool:

@@ -1,15 +1,17 @@
 """A file of any supported format as rows of text."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
 from abundia.errors import InputError, suggest
+from abundia.tables.bulk import Block
 from abundia.tables.dates import header_year
-from abundia.tables.delimited import delimited_rows
+from abundia.tables.delimited import CHUNK, Delimited, find_delimiter
 from abundia.tables.display import printable
 from abundia.tables.encoding import find_encoding
 from abundia.tables.export import to_csv
@@ -22,11 +24,21 @@ from abundia.tables.workbook import is_workbook, workbook_rows
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows()` starts at row 1 each time. `delimiter` is "" unless the file is delimited text."""
+    """`rows()` starts at row 1 each time. `text` is None unless the file is delimited text."""
 
     origin: Origin
     rows: Callable[[], Iterator[list[str]]]
-    delimiter: str = ""
+    text: Delimited | None = None
+
+    @property
+    def delimiter(self) -> str:
+        return self.text.delimiter if self.text else ""
+
+    def pieces(self, after: int, width: int, wanted: Sequence[int]) -> Iterator[list[list[str]] | Block]:
+        if self.text:
+            return self.text.pieces(after, width, wanted)
+        rows = islice(self.rows(), after, None)
+        return iter(lambda: list(islice(rows, CHUNK)), [])
 
 
 def open_sheet(source: Source, base: Path) -> Sheet:
@@ -47,7 +59,8 @@ def open_sheet(source: Source, base: Path) -> Sheet:
         raise origin.error("it is a web page or a document, not a table. Save the table as CSV or xlsx.")
     if is_lowestoft(start):
         return Sheet(origin, lowestoft_rows(origin.content.decode(encoding), origin).__iter__)
-    return Sheet(origin, *delimited_rows(origin, encoding, start))
+    text = Delimited(origin, encoding, find_delimiter(start))
+    return Sheet(origin, text.rows, text)
 
 
 def _from_disk(file: str, base: Path) -> Origin:

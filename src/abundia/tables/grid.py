@@ -3,10 +3,11 @@
 A column keeps each distinct text once, so three million rows cost only as much parsing as their labels.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, islice
+from itertools import count
 from operator import itemgetter
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from abundia.errors import InputError
+from abundia.tables.bulk import Block
 from abundia.tables.files import Sheet
 from abundia.tables.limits import MAX_ROWS
 from abundia.tables.margins import Header, clean, is_footnote
@@ -21,8 +23,8 @@ from abundia.tables.source import Source
 from abundia.tables.table import Origin, Place, counted, quote
 
 Positions = NDArray[np.integer[Any]]
-_CHUNK = 512
 _FOOT = 50
+_SPLIT = re.compile(r"(?:^|,)[1-9]\d{0,2},\d{3}(?:,|$)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,6 @@ class Grid:
 def load(sheet: Sheet, header: Header, source: Source, wanted: Sequence[int]) -> Grid:
     """One pass over the file, keeping the columns at the positions `wanted`."""
     origin, width = sheet.origin, len(header.names)
-    stream = islice(sheet.rows(), header.row, None)
     seen: list[dict[str, int]] = [defaultdict(count().__next__) for _ in wanted]
     codes: list[list[Positions]] = [[] for _ in wanted]
     numbers: list[Positions] = []
@@ -106,23 +107,35 @@ def load(sheet: Sheet, header: Header, source: Source, wanted: Sequence[int]) ->
     overfull: list[int] = []
     short: list[int] = []
     start = header.row + 1
-    while chunk := list(islice(stream, _CHUNK)):
+    for chunk in sheet.pieces(header.row, width, wanted):
         rows = np.arange(start, start + len(chunk), dtype=np.int32)
         start += len(chunk)
         if start - header.row - 1 > MAX_ROWS:
             raise origin.error(
                 f"it has more than {MAX_ROWS:,} rows, which is the limit. Split it, or tally it."
             )
+        if isinstance(chunk, Block):
+            foot = []
+            numbers.append(rows)
+            for (labels, own), known, parts in zip(chunk.columns, seen, codes, strict=True):
+                parts.append(np.fromiter(map(known.__getitem__, labels), np.int32, len(labels))[own])
+            continue
         if not all(map(any, chunk)):
             rows = rows[[any(row) for row in chunk]]
             chunk = list(filter(any, chunk))
         if set(map(len, chunk)) - {width}:
+            split: list[int] = []
+            has_exact = any(len(row) == width and not row[-1] for row in chunk)
             for number, row in zip(rows.tolist(), chunk, strict=True):
                 if any(map(clean, row[width:])):
                     overfull.append(number)
+                elif len(row) > width and sheet.delimiter == "," and _SPLIT.search(",".join(row)):
+                    split.append(number)
                 elif any(header.names[len(row) :]) and any(map(clean, row)):
                     short.append(number)
                 row += [""] * (width - len(row))
+            # Unless every row has a comma to spare, 1,234 may have pushed a blank last cell past the header.
+            overfull += split if has_exact else []
         foot = [*foot, *zip(rows[-_FOOT:].tolist(), chunk[-_FOOT:], strict=True)][-_FOOT:]
         numbers.append(rows)
         for position, known, parts in zip(wanted, seen, codes, strict=True):

@@ -6,9 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from abundia.errors import listing
-from abundia.tables import ledger
+from abundia.tables import doubts, ledger, synonyms
 from abundia.tables.across import label_columns, turn
 from abundia.tables.ages import age_rank
+from abundia.tables.blanks import read_blanks
 from abundia.tables.classes import parse_class
 from abundia.tables.grid import Grid
 from abundia.tables.labels import is_among, parse_sex
@@ -17,7 +18,7 @@ from abundia.tables.limits import MAX_AGES
 from abundia.tables.plain import missing_column
 from abundia.tables.roles import assign, check_options, filter_roles, guess, is_across, open_grid
 from abundia.tables.source import Column, Source
-from abundia.tables.table import Place, Table, counted
+from abundia.tables.table import Place, Table, counted, quote
 
 _AREA, _SEX, _AGE = Column("area", "area"), Column("sex", "sex"), Column("age", "age")
 _COLUMNS = (
@@ -45,29 +46,31 @@ def read_harvest(source: Source, *, base: Path) -> Table:
     """
 
     def needs(headers: list[str]) -> list[Column] | None:
-        is_long = source.named("age") or guess(headers, _AGE)
-        return (
-            [*_COLUMNS, *(Column(h, "count") for h in headers if parse_sex(h) is not None)]
-            if is_long
-            else None
-        )
+        if source.add_rows or not (source.named("age") or guess(headers, _AGE)):
+            return None
+        species = Column("species", "text", aliases=doubts.SPECIES)
+        return [*_COLUMNS, species, *(Column(h, "count") for h in headers if parse_sex(h) is not None)]
 
-    grid = open_grid(source, base, needs)
+    grid = open_grid(source, base, needs, with_first=False)
     headers = grid.headers
     check_options(grid, [*(column.name for column in _COLUMNS), "ages"], lambda key: parse_class(key))
-    columns = _COLUMNS
+    columns: tuple[Column, ...] = _COLUMNS
     if is_across(headers):
         grid = _turn(grid)
         columns = tuple(column for column in _COLUMNS if column is not _AGE or "age" in source.set)
     grid, roles = filter_roles(grid, assign(grid, columns), headers)
     if "year" not in roles:
         raise missing_column(grid, "year")
+    doubts.check_columns(grid, roles)
     found, by_animal = entries(grid, roles)
-    if not by_animal and not source.add_rows:
+    if by_animal:
+        ledger.refuse_summaries(grid, found)
+    elif not source.add_rows:
         ledger.refuse_repeats(grid, found)
-    found = ledger.drop_totals(grid, found)
+    found = synonyms.unify(grid, ledger.drop_totals(grid, found), by_animal)
+    synonyms.check_ages(grid, found, by_animal)
     ledger.settle_effort(grid, found)
-    found = ledger.read_blanks(grid, found, by_animal)
+    found = read_blanks(grid, found, by_animal)
     ledger.settle_effort(grid, [entry for entry in found if by_animal and not entry.part[0]])
     found = ledger.check_total_harvest(grid, ledger.add_up(found))
     if not found:
@@ -102,6 +105,8 @@ def _turn(grid: Grid) -> Grid:
         or [labels[i] for i in guess(headers, column)]
         for column in (_AREA, _SEX, _AGE)
     )
+    for cells in area + sex:
+        doubts.refuse_dittos(grid, cells)
     rest = [cells for cells in labels if cells not in area + sex]
     rest.sort(key=lambda cells: (is_among(cells.header, grid.source.where), not cells.header))
     return turn(grid, area + sex, next(iter(age + rest), None), "count")
@@ -117,5 +122,11 @@ def _tell(grid: Grid, found: list[Entry], has_effort: bool) -> None:
     years = {entry.year for entry in found}
     if gaps := sorted(set(range(min(years), max(years))) - years):
         grid.origin.note(f"There are no counts for {listing(gaps)}: read as missing, not as zero.")
+    areas = {entry.area for entry in found} - {""}
+    seasons = {(entry.area, entry.year) for entry in found}
+    if absent := [
+        f"{quote(a)} in {y}" for a in sorted(areas) for y in sorted(years) if (a, y) not in seasons
+    ]:
+        grid.origin.note(f"There are no counts for {listing(absent)}: read as missing, not as zero.")
     if has_effort and (unknown_effort := sorted({entry.year for entry in found if math.isnan(entry.effort)})):
         grid.origin.note(f"The effort is missing in {listing(unknown_effort)}.")

@@ -1,16 +1,14 @@
 """Harvest tables of every layout as one list of entries."""
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from abundia.errors import listing
-from abundia.tables import convert
+from abundia.tables import convert, doubts
 from abundia.tables.classes import Class, not_an_age
 from abundia.tables.convert import ALL, NO_YEAR, mapped
 from abundia.tables.grid import Cells, Grid
@@ -19,10 +17,6 @@ from abundia.tables.limits import MAX_CELLS
 from abundia.tables.roles import Roles, take
 from abundia.tables.table import Place, counted, quote
 from abundia.tables.wide import class_columns, named_class
-
-_COUNTS = re.compile(
-    r"(?<![a-z])(count|total|freq\w*|quantity|qty|anzahl|nombre|cantidad|antal+|number of|no\.? of)\b"
-)
 
 
 @dataclass(slots=True)
@@ -46,9 +40,16 @@ def entries(grid: Grid, roles: Roles) -> tuple[list[Entry], bool]:
     """Every count in the table, and whether the rows were single animals."""
     is_long = "age" in roles
     fields = _long_fields(grid, roles) if is_long else class_columns(grid, roles)
-    by_animal = is_long and _is_by_animal(grid, roles, fields)
+    by_animal = is_long and _is_by_animal(fields)
     repeats = np.ones(len(grid.rows))
     years = convert.years(grid, mapped(grid.source, "year", roles["year"][0]))
+    if by_animal:
+        if not fields:
+            doubts.check_animals(grid, roles, years)
+        grid.origin.note(f"Each row was read as one animal: {len(years):,} in all.")
+    else:
+        for name in sorted({"area", "sex"} & roles.keys()):
+            doubts.refuse_dittos(grid, roles[name][0])
     if by_animal or (is_long and grid.source.add_rows):
         roles = {**roles, "": [cells for cells, _ in fields]}
         first, repeats = _distinct(
@@ -57,8 +58,6 @@ def entries(grid: Grid, roles: Roles) -> tuple[list[Entry], bool]:
         grid, roles = take(grid, roles, first)
         years = years[first]
         fields = [(cells, label) for cells, (_, label) in zip(roles[""], fields, strict=True)]
-        if by_animal:
-            _check_animals(grid, roles, fields, repeats, years)
     if len(years) * len(fields) > MAX_CELLS:
         raise grid.origin.error(
             f"it has more than {MAX_CELLS:,} counts, the limit. Choose some areas with where."
@@ -100,41 +99,16 @@ def _long_fields(grid: Grid, roles: Roles) -> list[tuple[Any, Class | None]]:
     return fields
 
 
-def _is_by_animal(grid: Grid, roles: Roles, fields: list[tuple[Any, Class | None]]) -> bool:
+def _is_by_animal(fields: list[tuple[Any, Class | None]]) -> bool:
     return not fields or (len(fields) == 1 and set(fields[0][0].labels) == {"1"})
 
 
 def _distinct(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """The first row of each distinct combination, and how many rows have it."""
-    key = np.zeros(len(columns[0]), np.int64)
-    for codes in columns:
-        key = pd.factorize(key * (int(codes.max()) + 3) + codes + 2)[0]
+    key = doubts.combined(columns)
     first = np.empty(key.max() + 1, np.int64)
     first[key[::-1]] = np.arange(len(key))[::-1]
     return first, np.bincount(key).astype(float)
-
-
-def _check_animals(
-    grid: Grid, roles: Roles, fields: list[Any], repeats: np.ndarray, years: np.ndarray
-) -> None:
-    """A table whose counts have a header that we do not know must not pass for a list of animals."""
-    if not fields:
-        used = {cells.header for found in roles.values() for cells in found}
-        spare = [
-            h
-            for h in grid.headers
-            if h not in used and not is_among(h, [*grid.source.ignore, *grid.source.where])
-        ]
-        likely = [header for header in spare if _COUNTS.search(fold(header))]
-        numeric = [c.header for c in grid.columns if c.header in spare and c.header and convert.is_numeric(c)]
-        if likely or repeats.max() == 1 or (numeric and np.all(repeats == repeats[0]) and len(repeats) > 3):
-            raise grid.origin.error(
-                "there is no column of counts, yet the rows do not look like single animals. Name it, as in "
-                f"columns = {{ count = {quote([*likely, *numeric, 'its header'][0])} }}, or if each row is one "
-                "animal, say set = { count = 1 }.",
-                grid.header_row,
-            )
-    grid.origin.note(f"Each row was read as one animal: {repeats.sum():,.0f} in all.")
 
 
 def _labels(grid: Grid, roles: Roles, name: str) -> tuple[list[Any], list[str], list[str]]:
@@ -165,6 +139,7 @@ def _rows(grid: Grid, roles: Roles, years: np.ndarray) -> Iterator[Entry]:
     effort = np.full(len(years), math.nan)
     if by_effort:
         effort = np.sum([convert.numbers(grid, cells, "count") for cells in by_effort], axis=0)
+    whole = {text for text in {*area_texts, *sex_texts} if is_whole(text) and not is_total(text)}
     for i, (year, number) in enumerate(zip(years.tolist(), grid.rows.tolist(), strict=True)):
         label = classes[i] or Class("aged")
         yield Entry(
@@ -178,7 +153,7 @@ def _rows(grid: Grid, roles: Roles, years: np.ndarray) -> Iterator[Entry]:
             (number, None),
             by_effort[0].place(i) if by_effort else (number, None),
             (area_parts[i], sex_parts[i], age_parts[i]),
-            all(is_total(text) or not is_whole(text) for text in (area_texts[i], sex_texts[i])),
+            area_texts[i] not in whole and sex_texts[i] not in whole,
         )
 
 

@@ -1,21 +1,18 @@
-"""The checks on a harvest's entries: repeats, totals, blanks and effort."""
+"""The checks on a harvest's entries: repeats, totals and effort."""
 
 import math
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from abundia.errors import listing
-from abundia.tables.ages import age_rank
 from abundia.tables.convert import ALL, ALL_YEARS, is_numeric
 from abundia.tables.grid import Grid
 from abundia.tables.layouts import Entry
-from abundia.tables.limits import MAX_CELLS
 from abundia.tables.table import counted, quote
 from abundia.tables.totals import agrees, wrong_total
 
 Groups = dict[tuple[Any, ...], list[Entry]]
-_CLASSES = ("aged", "unaged")
+CLASSES = ("aged", "unaged")
 
 
 def group(entries: list[Entry], *fields: str) -> Groups:
@@ -25,7 +22,7 @@ def group(entries: list[Entry], *fields: str) -> Groups:
     return groups
 
 
-def _known(entries: list[Entry]) -> list[Entry]:
+def known(entries: list[Entry]) -> list[Entry]:
     return [entry for entry in entries if not math.isnan(entry.count)]
 
 
@@ -40,7 +37,8 @@ def refuse_repeats(grid: Grid, entries: list[Entry]) -> None:
             continue
         what = ", ".join(filter(None, (str(first.year), first.area and quote(first.area), first.sex)))
         raise grid.origin.error(
-            f"{what} is repeated from {grid.origin.row(first.place[0] or 0)}. {_repeat_remedy(grid, first, rest[0])}",
+            f"{what} is repeated from {grid.origin.row(first.place[0] or 0)}. "
+            f"{_repeat_remedy(grid, first, rest[0])}",
             *rest[0].place,
         )
 
@@ -57,10 +55,22 @@ def _repeat_remedy(grid: Grid, first: Entry, second: Entry) -> str:
     )
 
 
+def refuse_summaries(grid: Grid, entries: list[Entry]) -> None:
+    """Among single animals, "State" or "All" may be a place, and its animals must not be lost as a total."""
+    for entry in entries:
+        if entry.year != ALL_YEARS and (_is_summary(entry) or entry.kind == "sum"):
+            name = "area" if entry.area == ALL else "sex" if entry.sex == ALL else "age"
+            raise grid.origin.error(
+                f"its {name} reads as a total, but the rows are single animals. Remove the row, or give the "
+                f"label another meaning with values.{name}.",
+                entry.place[0],
+            )
+
+
 def drop_totals(grid: Grid, entries: list[Entry]) -> list[Entry]:
     """Check every row and column of totals against its parts, and return the parts."""
     parts = [entry for entry in entries if not _is_summary(entry) and entry.kind != "sum"]
-    totals = _known([entry for entry in entries if _is_summary(entry) or entry.kind == "sum"])
+    totals = known([entry for entry in entries if _is_summary(entry) or entry.kind == "sum"])
     indexes: dict[tuple[str, ...], Groups] = {}
     differing = 0
     for total in totals:
@@ -100,11 +110,11 @@ def _settle(total: Entry, members: list[Entry]) -> bool:
     """Whether a total fits. A blank that it shows to be more than zero is marked as truly missing."""
     if total.kind == "sum":
         # People total the aged animals alone as often as all of them.
-        options = [[m for m in members if m.kind in kinds] for kinds in (_CLASSES, ("aged",))]
+        options = [[m for m in members if m.kind in kinds] for kinds in (CLASSES, ("aged",))]
     else:
         # A total for unknown sex stands beside those for each sex.
         options = [members, [m for m in members if m.sex == total.sex]]
-    if any(agrees(total.count, [m.count for m in _known(option)]) for option in options):
+    if any(agrees(total.count, [m.count for m in known(option)]) for option in options):
         return True
     if not agrees(total.count, [m.count for m in options[0]]):
         return False
@@ -115,79 +125,11 @@ def _settle(total: Entry, members: list[Entry]) -> bool:
 
 
 def _mismatch(total: Entry, members: list[Entry]) -> str:
-    counts = [m.count for m in members if total.kind != "sum" or m.kind in _CLASSES]
+    counts = [m.count for m in members if total.kind != "sum" or m.kind in CLASSES]
     problem = wrong_total(total.count, counts)
     if total.kind == "sum" and not _is_summary(total) and total.count > math.fsum(counts):
         problem += ' If it counts unaged animals too, call it "total_harvest".'
     return problem
-
-
-def read_blanks(grid: Grid, entries: list[Entry], by_animal: bool) -> list[Entry]:
-    """Make zeros of the blanks and absent rows that mean zero, and leave out those that are missing."""
-    choice = grid.source.blanks
-    has_zeros = any(entry.count == 0 for entry in entries if entry.kind in _CLASSES)
-    entries = entries + _absent(grid, entries, by_animal)
-    in_use = {(entry.sex, entry.kind, entry.age) for entry in _known(entries)}
-    zeros: list[Entry] = []
-    missing: list[Entry] = []
-    for season in group(entries, "year", "area", *([] if by_animal else ["sex"])).values():
-        is_aged = any(entry.kind == "aged" for entry in _known(season))
-        is_closed = all(entry.effort == 0 for entry in season)
-        for entry in season:
-            if not math.isnan(entry.count):
-                continue
-            if by_animal:
-                entry.count = 0.0
-            elif (entry.sex, entry.kind, entry.age) in in_use:
-                is_zero = choice == "zero" or (choice is None and not has_zeros and entry.must_agree)
-                is_zero = is_closed or (is_zero and is_aged and entry.kind in _CLASSES)
-                (zeros if is_zero else missing).append(entry)
-    for entry in zeros:
-        entry.count = 0.0
-    if zeros:
-        why = (
-            ""
-            if has_zeros or choice
-            else ' The table has no zeros; set blanks = "missing" if they are not known.'
-        )
-        grid.origin.note(f"Read {_cells(zeros)} as zero.{why}")
-    if missing:
-        why = ' The table has zeros elsewhere; set blanks = "zero" if these are too.' if has_zeros else ""
-        grid.origin.note(f"Read {_cells(missing)} as missing.{'' if choice else why}")
-    return _known(entries)
-
-
-def _cells(entries: list[Entry]) -> str:
-    years = listing(sorted({entry.year for entry in entries}))
-    return f"{counted(len(entries), 'blank, NA or absent count')} (in {years})"
-
-
-def _absent(grid: Grid, entries: list[Entry], by_animal: bool) -> list[Entry]:
-    """Blanks for the classes that a season has no row for."""
-    aged = [entry for entry in entries if entry.kind == "aged"]
-    ages = {sex: {entry.age for entry in found} for (sex,), found in group(aged, "sex").items()}
-    seasons = group(entries if by_animal else aged, "year", "area", *([] if by_animal else ["sex"]))
-    if len(seasons) * max(map(len, ages.values()), default=0) > MAX_CELLS:
-        raise grid.origin.error(
-            f"it makes more than {MAX_CELLS:,} counts, the limit. Choose some areas with where."
-        )
-    absent = []
-    for season in seasons.values():
-        present = {(entry.sex, entry.age) for entry in season}
-        for sex in ages if by_animal else [season[0].sex]:
-            like = next((entry for entry in season if entry.sex == sex), None)
-            blank = replace(like or replace(season[0], effort=math.nan), sex=sex, kind="aged", count=math.nan)
-            # A year that pools "2+" has not left out 2 and 3.
-            pooled = min((age_rank(e.age)[0] for e in season if e.age.endswith("+")), default=math.inf)
-            for age in ages[sex]:
-                is_covered = not by_animal and (age_rank(age)[0] >= pooled or _is_split(age, season))
-                if (sex, age) not in present and not is_covered:
-                    absent.append(replace(blank, age=age, place=(blank.place[0], None)))
-    return absent
-
-
-def _is_split(age: str, season: list[Entry]) -> bool:
-    return age.endswith("+") and any(age_rank(age)[0] <= age_rank(e.age)[0] < 1000 for e in season)
 
 
 def settle_effort(grid: Grid, entries: list[Entry]) -> None:
@@ -200,7 +142,8 @@ def settle_effort(grid: Grid, entries: list[Entry]) -> None:
             first = given[entry.sex].setdefault(entry.part[0], entry)
             if first.effort != entry.effort:
                 raise grid.origin.error(
-                    f"the effort differs from that in {grid.origin.row(first.effort_place[0] or 0)}, in the same "
+                    f"the effort differs from that in {grid.origin.row(first.effort_place[0] or 0)}, "
+                    f"in the same "
                     "season. Give the whole season's effort on each row, or list the column under ignore.",
                     *entry.effort_place,
                 )
@@ -211,7 +154,8 @@ def settle_effort(grid: Grid, entries: list[Entry]) -> None:
             if entry.effort == 0 and entry.count > 0:
                 place = next((e.effort_place for e in given[entry.sex].values()), entry.effort_place)
                 raise grid.origin.error(
-                    f"the effort is zero, yet animals were harvested in {entry.year}. Correct it, or leave it "
+                    f"the effort is zero, yet animals were harvested in {entry.year}. Correct it, "
+                    f"or leave it "
                     "blank if it is not known.",
                     *place,
                 )
@@ -234,11 +178,12 @@ def check_total_harvest(grid: Grid, entries: list[Entry]) -> list[Entry]:
         totals = [entry for entry in season if entry.kind == "total"]
         for total in totals:
             is_all = not total.sex and len(totals) == 1
-            parts = [e for e in season if e.kind in _CLASSES and (is_all or e.sex == total.sex)]
+            parts = [e for e in season if e.kind in CLASSES and (is_all or e.sex == total.sex)]
             counts = [part.count for part in parts]
             if not agrees(total.count, [*counts, math.nan]):
                 raise grid.origin.error(
-                    f"the total harvest is {total.count:,.10g}, which is less than the {math.fsum(counts):,.10g} "
+                    f"the total harvest is {total.count:,.10g}, "
+                    f"which is less than the {math.fsum(counts):,.10g} "
                     "in its classes. Correct it: it counts every animal, aged or not.",
                     *total.place,
                 )

@@ -109,8 +109,11 @@ def is_footnote(row: list[str], width: int) -> bool:
     cells = [cell for cell in map(clean, row) if cell]
     if not cells or _is_value(cells[0]) or parse_date(cells[0]) or is_gap(cells[0]):
         return not cells
-    numbers = sum(map(_is_value, cells))
-    if _FOOTNOTE.match(cells[0]) and (not numbers or len(cells) < width or ":" in cells[0]):
+    # A sentence with commas is split into cells, but an animal with a blank or two is not a sentence.
+    numbers = sum(bool(_is_value(c) or parse_date(c) or age_label(c) or parse_sex(c)) for c in cells[1:])
+    if _FOOTNOTE.match(cells[0]) and (not numbers or ":" in cells[0]):
+        return numbers < 2 or ":" in cells[0]
+    if _FOOTNOTE.match(cells[0]) and len(cells) < width and " " in cells[0]:
         return numbers < 2
     if len(cells) == 1:
         return " " in cells[0] or (width > 1 and not is_total(cells[0]) and len(cells[0]) > 8)

@@ -51,7 +51,7 @@ def read_marray(source: Source, *, base: Path) -> Table:
     has a row for every later year of the study, so the last `seen` is the study's last year.
     """
     grid = open_grid(source, base, lambda _: None)
-    columns = (_YEAR, *_GROUPS, *_ARRAY, *_HISTORY)
+    columns: tuple[Column, ...] = (_YEAR, *_GROUPS, *_ARRAY, *_HISTORY)
     check_options(grid, [column.name for column in columns])
     is_history = "ch" in assign(grid, _HISTORY[:1])
     columns = (*_GROUPS, *_HISTORY) if is_history else (_YEAR, *_GROUPS, *_ARRAY)
@@ -178,7 +178,8 @@ def _from_histories(
             raise grid.error(
                 cells,
                 rows[0],
-                f"{quote(history)} is shorter than the longest history, of {length} occasions. A spreadsheet drops "
+                f"{quote(history)} is shorter than the longest history, of {length} occasions. "
+                f"A spreadsheet drops "
                 "leading zeros: format the column as text, and enter it again.",
             )
         animals = float(data["count"][rows].sum()) if "count" in data else len(rows)

@@ -55,7 +55,8 @@ def read_table(source: Source, columns: Sequence[Column], *, base: Path, others:
 
 def missing_column(grid: Grid, name: str) -> InputError:
     return grid.origin.error(
-        f'there is no column "{name}". The headers are {listing(map(quote, filter(None, grid.headers)), most=12)}. '
+        f'there is no column "{name}". '
+        f"The headers are {listing(map(quote, filter(None, grid.headers)), most=12)}. "
         f'Rename one, or say which it is, as in columns = {{ {name} = "its header" }}.',
         grid.header_row,
     )

@@ -13,7 +13,7 @@ from abundia.tables.dates import header_year, parse_year
 from abundia.tables.display import printable
 from abundia.tables.files import open_sheet
 from abundia.tables.grid import Cells, Grid, load
-from abundia.tables.labels import fold, is_gap, match_label, parse_sex, squash
+from abundia.tables.labels import fold, is_among, is_gap, match_label, parse_sex, squash
 from abundia.tables.margins import find_header
 from abundia.tables.source import NUMERIC, Column, Source
 from abundia.tables.table import Origin, counted, quote
@@ -32,7 +32,9 @@ _USUAL = {
         ("zone", "region", "district", "county"),
     ),
 }
-_SMALL = 200_000
+_SMALL = 2_000_000
+_STATISTIC = re.compile(r"(\d+[ -](year|yr) )?(mean|average|avg\.?|median)( \(?[\d-]+\)?)?:?")
+_SHORT_UNIT = re.compile(r"[(\[] ?(in )?(months?|mos?|weeks?|wks?|days?)\b")
 
 Roles = dict[str, list[Cells]]
 
@@ -42,8 +44,17 @@ def read_headers(source: Source, *, base: Path) -> list[str]:
     return [name for name in find_header(open_sheet(source, base), source).names if name]
 
 
-def open_grid(source: Source, base: Path, needs: Callable[[list[str]], Sequence[Column] | None]) -> Grid:
-    """The rows that `where` keeps. Of a large file only the columns that `needs(headers)` names are loaded."""
+def open_grid(
+    source: Source,
+    base: Path,
+    needs: Callable[[list[str]], Sequence[Column] | None],
+    *,
+    with_first: bool = True,
+) -> Grid:
+    """The rows that `where` keeps. Of a large file only the columns that `needs(headers)` names are loaded.
+
+    The first column is where "Total" stands, but in a list of animals it is a costly column of tags.
+    """
     sheet = open_sheet(source, base)
     header = find_header(sheet, source)
     for name in source.ignore:
@@ -57,12 +68,33 @@ def open_grid(source: Source, base: Path, needs: Callable[[list[str]], Sequence[
         )
         for column in columns:
             named.update(squash(alias) for group in _aliases(column) for alias in group)
-        wanted = [i for i in wanted if not i or {squash(header.names[i]), _stem(header.names[i])} & named]
-    grid = load(sheet, header, source, wanted)
+        needed = [i for i in wanted if {squash(header.names[i]), _stem(header.names[i])} & named]
+        wanted = sorted({0, *needed}) if with_first or not needed or not header.names[0] else needed
+    grid = _without_asides(load(sheet, header, source, wanted))
     for name in source.where:
         if found := matching([cells.header for cells in grid.columns], name):
             grid = grid.take(_chosen(grid, grid.columns[found[0]], name))
     return without_ignored(grid)
+
+
+def _without_asides(grid: Grid) -> Grid:
+    """Without rows of averages, or the header again at the top of each printed page."""
+    columns = [cells for cells in grid.columns if cells.header or any(cells.labels)]
+    if not columns:
+        return grid
+    asides = {"of averages": columns[0].test(lambda label: _STATISTIC.fullmatch(label.casefold()))}
+    # A column of ages headed "1" may hold a 1, but no column of data holds the word that heads it.
+    if any(c.header[:1].isalpha() and c.header in c.labels for c in columns[:2]):
+        again = [cells.test(cells.header.__eq__) for cells in columns]
+        asides["with the header again"] = np.logical_and.reduce(again)
+    skipped = np.logical_or.reduce(list(asides.values()))
+    if skipped.all():
+        return grid
+    for what, rows in asides.items():
+        if rows.any():
+            first = grid.origin.row(grid.rows[rows.argmax()])
+            grid.origin.note(f"Left out {counted(int(rows.sum()), 'row')} {what} (the first is {first}).")
+    return grid.take(~skipped)
 
 
 def without_ignored(grid: Grid) -> Grid:
@@ -122,18 +154,43 @@ def assign(grid: Grid, columns: Sequence[Column]) -> Roles:
     for column in sorted(columns, key=lambda column: not matching(headers, column.name)):
         if column.name in found or not (positions := guess(headers, column, taken)):
             continue
+        if column.kind == "year":
+            positions = _seasons(grid, positions, taken)
         found[column.name] = [_only(grid, positions, column)]
+        is_in_months = column.kind == "age" and _SHORT_UNIT.search(fold(headers[positions[0]]))
+        if is_in_months and column.name not in source.values:
+            raise grid.header_error(
+                grid.columns[positions[0]],
+                'ages must be in years. Convert them, or map them, as in values.age = { "18" = "1.5" }.',
+            )
         taken.update(positions)
         if squash(headers[positions[0]]) != squash(column.name):
             grid.origin.note(f"Column {quote(headers[positions[0]])} was read as {column.name}.")
     roles = {name: [grid.columns[i] for i in dict.fromkeys(positions)] for name, positions in found.items()}
     for column in columns:
-        if column.kind == "year" and column.name not in roles and headers[:1] == [""]:
-            if all(header_year(label) for label in grid.columns[0].labels):
-                roles[column.name] = grid.columns[:1]
+        lacks_year = column.kind == "year" and column.name not in roles
+        if lacks_year and headers[:1] == [""] and all(map(header_year, grid.columns[0].labels)):
+            roles[column.name] = grid.columns[:1]
         if (value := source.set.get(column.name)) is not None:
             roles[column.name] = [_filled(grid, roles.get(column.name), column.name, value)]
     return roles
+
+
+def _seasons(grid: Grid, positions: list[int], taken: Collection[int]) -> list[int]:
+    """Beside a season or a date, a column headed "year" may be the calendar year."""
+    _, seasons, dates = (
+        [i for i, cells in enumerate(grid.columns) if i not in taken and is_among(cells.header, group)]
+        for group in _USUAL["year"]
+    )
+    if grid.source.season_start and dates:
+        return dates
+
+    def years(position: int) -> np.ndarray:
+        cells = grid.columns[position]
+        return np.array([header_year(label) or 0 for label in cells.labels])[cells.codes]
+
+    own = years(positions[0])
+    return positions + [i for i in seasons if ((years(i) != own) & (years(i) * own > 0)).any()]
 
 
 def _only(grid: Grid, positions: list[int], column: Column) -> int:

@@ -27,7 +27,7 @@ def data_rows(grid: Grid, roles: Roles, data: Arrays, columns: Sequence[Column])
     for name, values in data.items():
         if values.dtype == object:
             wholes[name] = values == ALL
-    # In a table of sites or days, "Total" stands in the first column, which the reader may not have asked for.
+    # In a table of sites or days, "Total" stands in the first column, which the reader may not ask for.
     first = grid.columns[0]
     labelled = first.test(is_total)
     if labelled.any() and not labelled.all() and not any(mask[labelled].any() for mask in wholes.values()):
@@ -67,7 +67,7 @@ def _check_sums(
         c.name for c in columns if c.kind == "count" and c.name in data and c.name not in grid.source.set
     ]
     indexes: dict[tuple[str, ...], dict[tuple[Any, ...], list[int]]] = {}
-    for row in np.flatnonzero(np.logical_or.reduce(list(wholes.values()))):
+    for row in np.flatnonzero(np.logical_or.reduce(list(wholes.values()))).tolist():
         over = [name for name, mask in wholes.items() if mask[row]]
         # A "State" row may hold animals from no known unit, so only a row that says "Total" must agree.
         if not all(is_total(roles[name][0].text(row)) for name in over if name in roles):

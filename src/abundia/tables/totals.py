@@ -20,4 +20,7 @@ def _places(value: float) -> int:
 
 def wrong_total(total: float, parts: Sequence[float]) -> str:
     added = math.fsum(part for part in parts if not math.isnan(part))
-    return f"the total is {total:,.10g}, but its parts add up to {added:,.10g}. Correct them, or remove the total."
+    return (
+        f"the total is {total:,.10g}, but its parts add up to {added:,.10g}. "
+        "Correct them, or remove the total."
+    )

@@ -18,7 +18,7 @@ from abundia.tables.table import quote
 _OTHER = re.compile(
     r"%|licen[cs]|permi[st]|hunter|trapper|angler|quota|success|percent|proportion|ratio|cpue|weight|"
     r"price|snow|temp|rain|precip|winter|weather|severity|index|comment|remark|note|source|unnamed|effort|"
-    r"density|population|abundance|length|"
+    r"density|population|abundance|length|points|"
     r"\b(tags?|sold|issued|days?|nights?|trips?|hours?|rates?|pct|prop|per|mean|avg|average|mast|id|row|"
     r"code|km2?|ha|kg|se|sd|cv|date|season)\b"
 )
@@ -58,9 +58,9 @@ def class_columns(grid: Grid, roles: Roles) -> list[tuple[Cells, Class | None]]:
     unused, doubtful = [], []
     for cells in free:
         label = named_class(source, cells.header) if not is_gap(cells.header) else None
-        if label and label.kind == "aged" and source.named("ages"):
-            if not is_among(cells.header, (h for name in source.columns for h in source.named(name))):
-                label = None
+        is_named = is_among(cells.header, (h for name in source.columns for h in source.named(name)))
+        if label and label.kind == "aged" and source.named("ages") and not is_named:
+            label = None
         if label and not all(map(is_gap, cells.labels)):
             fields.append((cells, label))
         elif cells not in roles.get("count", []):
@@ -89,8 +89,13 @@ def class_columns(grid: Grid, roles: Roles) -> list[tuple[Cells, Class | None]]:
     return fields
 
 
+def is_other_quantity(header: str) -> bool:
+    return bool(_OTHER.search(fold(header).replace(".", " ")))
+
+
 def _may_be_a_class(grid: Grid, cells: Cells) -> bool:
-    if _OTHER.search(fold(cells.header).replace(".", " ")) or (not cells.header and cells is grid.columns[0]):
+    # R writes its row numbers in the first column, under no header or under "X".
+    if is_other_quantity(cells.header) or (cells.header in ("", "X") and cells is grid.columns[0]):
         return False
     values = [parse_number(label) for label in cells.labels if not is_gap(label)]
     counts = [value for value in values if value is not None]

@@ -2,10 +2,14 @@
 
 import datetime
 import io
+from collections.abc import Callable
 from typing import Any
 
 from abundia.errors import InputError, listing
+from abundia.tables.dates import header_year
 from abundia.tables.labels import fold
+from abundia.tables.numbers import parse_number
+from abundia.tables.packed import Faults, check_sheet, check_size
 from abundia.tables.table import Origin, quote
 
 
@@ -16,11 +20,20 @@ def is_workbook(content: bytes) -> bool:
 def workbook_rows(origin: Origin, sheet: str | int | None) -> list[list[str]]:
     from python_calamine import CalamineWorkbook
 
+    is_packed = origin.content.startswith(b"PK")
+
+    def opened(name: str) -> tuple[Any, Faults]:
+        faults = check_sheet(origin, name) if is_packed else {}
+        return book.get_sheet_by_name(name), faults
+
     try:
+        if is_packed:
+            check_size(origin)
         book = CalamineWorkbook.from_filelike(io.BytesIO(origin.content))
-        name = _choose(book, origin, sheet)
-        page = book.get_sheet_by_name(name)
+        name = _choose(book.sheet_names, lambda name: bool(opened(name)[0].height), origin, sheet)
+        page, faults = opened(name)
         cells = page.to_python(skip_empty_area=False)
+        merged = page.merged_cell_ranges or []
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException:  # a panic in the Rust library is not an Exception
@@ -29,13 +42,32 @@ def workbook_rows(origin: Origin, sheet: str | int | None) -> list[list[str]]:
         ) from None
     if len(book.sheet_names) > 1:
         origin.name += f", sheet {quote(name)}"
-    return [[_text(cell) for cell in row] for row in cells]
+    rows = [[_text(cell) for cell in row] for row in cells]
+    for (row, column), text in faults.items():
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = text
+    _unmerge(rows, merged, origin)
+    return rows
 
 
-def _choose(book: Any, origin: Origin, sheet: str | int | None) -> str:
-    names: list[str] = book.sheet_names
+def _unmerge(rows: list[list[str]], merged: list[Any], origin: Origin) -> None:
+    """A merged cell is stored in its first place only, and the others would pass for blanks."""
+    for (top, left), (bottom, right) in merged:
+        text = rows[top][left] if top < len(rows) and left < len(rows[top]) else ""
+        is_amount = parse_number(text) is not None and header_year(text) is None
+        if is_amount and right > left:
+            rows[top][left] = f"{text} across {right - left + 1} merged columns"
+        elif text and right == left and not is_amount:
+            for row in rows[top + 1 : bottom + 1]:
+                if left < len(row) and any(row):
+                    row[left] = text
+                    origin.note("A label in merged cells was read on each of their rows.")
+
+
+def _choose(names: list[str], is_used: Callable[[str], bool], origin: Origin, sheet: str | int | None) -> str:
     if sheet is None:
-        used = [name for name in names if book.get_sheet_by_name(name).height] if len(names) > 1 else names
+        used = list(filter(is_used, names)) if len(names) > 1 else names
         if len(used) < 2:
             return (used or names)[0]
         raise origin.error(
