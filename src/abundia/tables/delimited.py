@@ -15,7 +15,7 @@ from abundia.tables.table import Origin
 
 # In order of preference: a file with semicolons in every row may have decimal commas in every row too.
 _DELIMITERS = "\t;|,"
-BLOCK = 1 << 20  # characters
+BLOCK = 1 << 21  # characters
 CHUNK = 512  # rows
 _QUOTES = 'Close the quotation mark ("), or remove it.'
 
@@ -38,7 +38,7 @@ class Delimited:
         is_plain = self.delimiter in _DELIMITERS
         while text := stream.read(BLOCK) + stream.readline():
             # Footnotes can look regular, so the end of the file takes the slow way.
-            may_be_bulk = is_plain and stream.buffer.tell() + BLOCK < len(self.origin.content)
+            may_be_bulk = is_plain and stream.buffer.tell() + BLOCK // 4 < len(self.origin.content)
             if may_be_bulk and (block := parse_block(text, self.delimiter, width, wanted)):
                 number += len(block)
                 yield block
