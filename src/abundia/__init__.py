@@ -11,10 +11,15 @@ from abundia.errors import FitError, InputError
 
 if TYPE_CHECKING:
     from abundia.closed.calls import depletion, removal
-    from abundia.report.saving import save
+    from abundia.reconstruct.comparison import compare
+    from abundia.reconstruct.fitting import fit
+    from abundia.report.saving import load, save
 
 _HOMES = {
+    "compare": "abundia.reconstruct.comparison",
     "depletion": "abundia.closed.calls",
+    "fit": "abundia.reconstruct.fitting",
+    "load": "abundia.report.saving",
     "removal": "abundia.closed.calls",
     "save": "abundia.report.saving",
 }
@@ -23,7 +28,10 @@ __all__ = [
     "FitError",
     "InputError",
     "__version__",
+    "compare",
     "depletion",
+    "fit",
+    "load",
     "removal",
     "save",
 ]

@@ -43,7 +43,9 @@ class Opened:
         return InputError(f"{self.origin}: {problem}")
 
 
-def open_analysis(source: AnalysisSource, further: Mapping[str, Any] | None = None) -> Opened:
+def open_analysis(
+    source: AnalysisSource, further: Mapping[str, Any] | None = None, *, seed: int | None = None
+) -> Opened:
     """`further` holds data given beside the source, by key. Its paths are relative to the working folder."""
     base, origin, path = Path(), "the analysis", None
     if isinstance(source, str | os.PathLike):
@@ -64,8 +66,11 @@ def open_analysis(source: AnalysisSource, further: Mapping[str, Any] | None = No
         placed = {
             key: Path(entry).absolute() if path and isinstance(entry, str | os.PathLike) else entry
             for key, entry in further.items()
+            if entry is not None
         }
         content["data"] = {**data, **placed}
+    if seed is not None and isinstance(options := content.get("fit", {}), Mapping):
+        content["fit"] = {**options, "seed": seed}
     return Opened(validate(content, origin), base, origin, path)
 
 

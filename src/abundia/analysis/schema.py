@@ -187,6 +187,10 @@ class FitOptions(Section):
     optimizer: Literal["auto", "pso", "spg", "nelder-mead", "bfgs", "cg", "annealing"] = "auto"
     polish: bool = True
     intervals: Literal["normal", "profile"] = "normal"
+    profiles: Annotated[list[str], BeforeValidator(_listed), Field(max_length=50)] = Field(
+        default_factory=list
+    )
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
 
 
 class Projection(Section):

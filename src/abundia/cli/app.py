@@ -2,12 +2,12 @@
 
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from cyclopts import App, CycloptsError
 
 from abundia import FitError, InputError, __version__
-from abundia.cli import closed
+from abundia.cli import closed, examples, reconstruction
 
 app = App(
     name="abundia",
@@ -15,8 +15,17 @@ app = App(
     help_format="plaintext",
     version=__version__,
 )
-app.command(closed.removal)
-app.command(closed.depletion)
+_COMMANDS: tuple[Callable[..., int], ...] = (
+    examples.demo,
+    examples.example,
+    reconstruction.check,
+    reconstruction.fit,
+    reconstruction.compare,
+    closed.removal,
+    closed.depletion,
+)
+for _position, _command in enumerate(_COMMANDS):
+    app.command(_command, sort_key=_position)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

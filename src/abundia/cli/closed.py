@@ -27,6 +27,12 @@ class Common:
     """The columns that tell groups apart. By default, those headed like a place, time or species."""
     sheet: str | None = None
     """The sheet of a workbook."""
+    header_row: int | None = None
+    """The row of the headers, if it is not found."""
+    decimal: str | None = None
+    """The decimal mark, a point or a comma, if the numbers leave it in doubt."""
+    encoding: str | None = None
+    """The encoding of text files, such as cp1250, if their letters look wrong."""
     surface: str | None = None
     """The column of each site's surface, for density."""
     length: str | None = None
@@ -87,14 +93,14 @@ def removal(
         result = abundia.removal(
             **_arguments(table, common, columns, method, interval),
             passes=number,
-            visits=_source(visits or (table if visits_sheet else None), visits_sheet),
-            sites=_source(sites or (table if sites_sheet else None), sites_sheet),
+            visits=_source(visits or (table if visits_sheet else None), common, sheet=visits_sheet),
+            sites=_source(sites or (table if sites_sheet else None), common, sheet=sites_sheet),
             pool=pool,
             covariates=covariates,
             alpha=alpha,
             beta=beta,
             variance=variance,
-            seed=options.seed,
+            seed=1 if options.seed is None else options.seed,
         )
     return _deliver(result, table, options)
 
@@ -131,8 +137,10 @@ def depletion(
     return _deliver(result, table, options)
 
 
-def _source(file: Path | None, sheet: str | None) -> Any:
-    return {"file": file, "sheet": sheet} if file and sheet else file
+def _source(file: Path | None, common: Common, **own: Any) -> Any:
+    reading = own | {"decimal": common.decimal, "encoding": common.encoding}
+    given = {key: value for key, value in reading.items() if value is not None}
+    return {"file": file, **given} if file and given else file
 
 
 def _arguments(
@@ -146,7 +154,8 @@ def _arguments(
         "effort": table and common.effort,
     }
     return {
-        "table": _source(table, common.sheet) or _numbers(common.catches, "--catches"),
+        "table": _source(table, common, sheet=common.sheet, header_row=common.header_row)
+        or _numbers(common.catches, "--catches"),
         "effort": _numbers(common.effort, "--effort") if common.effort and not table else None,
         "columns": {role: headers for role, headers in columns.items() if headers},
         "by": common.by,

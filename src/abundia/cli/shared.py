@@ -22,8 +22,8 @@ class Output:
     """Folder for the report and the tables."""
     json: bool = False
     """Print the result as JSON, and write no files unless -o is given."""
-    seed: Annotated[int, Parameter(validator=validators.Number(gte=0))] = 1
-    """Seed for anything random."""
+    seed: Annotated[int | None, Parameter(validator=validators.Number(gte=0))] = None
+    """Seed for anything random. By default that of the analysis file, or else 1."""
     quiet: bool = False
     """Print nothing but errors (and the JSON, with --json)."""
     strict: bool = False

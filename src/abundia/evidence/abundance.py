@@ -16,6 +16,7 @@ from abundia.tables import Column
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Abundance(Evidence):
     key = "abundance"
+    absolute = True
     columns = (Column("estimate", "positive", aliases=("abundance", "n")), *ERROR_COLUMNS)
     options = ("after", "classes", "errors", "sigma")
     sets_level = True

@@ -47,6 +47,10 @@ class Evidence(ABC):
     """The keys of DataSource that it heeds, beside name and weight."""
     sets_level: ClassVar[bool] = False
     """Whether it speaks to how many animals there are, not only to their trend or make-up."""
+    absolute: ClassVar[bool] = False
+    """Whether its rows are numbers of animals, which unlike rates belong to one place."""
+    removes: ClassVar[bool] = False
+    """Whether its counts are taken out of the population."""
 
     name: str
     rows: Rows
@@ -121,4 +125,7 @@ class Evidence(ABC):
 
     def only(self, rows: Mask) -> Self:
         """The same data, with the other rows left out of the likelihood."""
-        return replace(self, weights={field: weight * rows for field, weight in self.weights.items()})
+        return self.weighted({field: weight * rows for field, weight in self.weights.items()})
+
+    def weighted(self, weights: dict[str, Array]) -> Self:
+        return replace(self, weights=weights)

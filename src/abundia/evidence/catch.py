@@ -27,6 +27,8 @@ class Catch(Evidence):
     """`data["effort"]` has a value for each year and herd."""
 
     key = "catch"
+    absolute = True
+    removes = True
     options = ("step", "after", "errors", "sigma", "formula")
 
     step: str

@@ -108,7 +108,7 @@ class Counts:
         return [fit - spread + count, log_rising_ratio(count, self.size)]
 
     def constant(self) -> Array:
-        count: Array = self.observed
+        count = self.observed
         return count * np.log1p(count) - count - special.gammaln(count + 1)
 
     def expected(self) -> Array:
@@ -117,7 +117,7 @@ class Counts:
     def draw(self, rng: np.random.Generator) -> Array:
         size = None if self.size is None else np.broadcast_to(self.size, self.mean.shape)
         mean = self.mean if size is None else self.mean * rng.gamma(size, 1 / size)
-        return rng.poisson(np.minimum(mean, 1e15)) * 1.0
+        return np.asarray(rng.poisson(np.minimum(mean, 1e15)), dtype=float)
 
     def tails(self) -> tuple[Array, Array]:
         count, some = self.observed, np.maximum(self.observed, TINY)

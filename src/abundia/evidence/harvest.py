@@ -34,6 +34,7 @@ class Harvest(Evidence):
     """
 
     key = "harvest"
+    absolute = True
     options = ("step", "totals", "sample")
 
     step: str

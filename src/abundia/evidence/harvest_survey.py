@@ -16,6 +16,7 @@ from abundia.tables import Column
 @dataclass(frozen=True, kw_only=True, eq=False)
 class HarvestSurvey(Evidence):
     key = "harvest_survey"
+    absolute = True
     columns = (Column("estimate", "positive"), *ERROR_COLUMNS)
     options = ("step", "classes", "errors", "sigma")
 

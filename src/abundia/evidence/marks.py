@@ -27,6 +27,7 @@ class Marks(Evidence):
     """
 
     key = "marks"
+    absolute = True
     columns = (
         Column("released", "count", aliases=("releases",)),
         Column("examined", "count"),

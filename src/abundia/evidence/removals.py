@@ -16,6 +16,8 @@ class Removals(Evidence):
     """They are exact, so they have no likelihood. A count for several cells is shared by their numbers."""
 
     key = "removals"
+    absolute = True
+    removes = True
     columns = (Column("count", "count", aliases=("removed", "removals", "culled")),)
     options = ("step", "classes")
 

@@ -98,7 +98,7 @@ class Parameters:
         self.priors: list[PriorUse] = []
         self.defaults = defaults
         self._stated, self._origin = stated, origin
-        self._unused = dict.fromkeys(stated)
+        self.unused = dict.fromkeys(stated)
 
     def add(self, unknowns: Sequence[Unknown]) -> Indices:
         self.unknowns += unknowns
@@ -162,7 +162,7 @@ class Parameters:
             unknown.lower, unknown.upper = unknown.start - 2 * _LIMIT, unknown.start + 2 * _LIMIT
 
     def refuse_unused(self) -> None:
-        for key in self._unused:
+        for key in self.unused:
             names = [name for each in self.named for name in (each.name.split("[")[0], each.name)]
             raise self._error(key, f"this model has no such parameter. {suggest(key, names)}")
 
@@ -176,7 +176,7 @@ class Parameters:
         for key in self._stated:
             name, wanted = _split(key)
             if name in names and wanted <= own:
-                self._unused.pop(key, None)
+                self.unused.pop(key, None)
                 ranked.append((names.index(name), len(wanted), key))
         return max(ranked)[2] if ranked else None
 

@@ -108,7 +108,7 @@ def _check_estimator(opened: Opened, keys: set[str]) -> None:
         and bool(opened.analysis.bounds.abundance),
         "has no first-year numbers to pull toward a steady_state": ht and bool(options.steady_state),
         "gets its variance in two stages, and a profile would leave out the second": ht
-        and fit.intervals == "profile",
+        and (fit.intervals == "profile" or bool(fit.profiles)),
     }
     for reason, applies in refusals.items():
         if applies:

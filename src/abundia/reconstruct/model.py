@@ -69,6 +69,11 @@ class Model:
         """Whether numbers are counts divided by harvest rates, and not parameters."""
         return self.analysis.model.estimator == "horvitz-thompson"
 
+    @property
+    def counts_animals(self) -> bool:
+        """Whether any of the fitted data could say how many animals there are."""
+        return any(each.absolute and (each.fitted or not each.weights) for each in self.evidence)
+
     def observing(self, evidence: Sequence[Evidence]) -> "Model":
         return replace(self, evidence=tuple(evidence))
 

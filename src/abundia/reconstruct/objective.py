@@ -89,8 +89,8 @@ class Objective:
             tuple(wall for column, wall in walls for _ in range(column.numel())),
         )
 
-    def problem(self, model: Model, start: Array | None = None) -> Problem:
-        posed = Posed(model)
+    def problem(self, model: Model, start: Array | None = None, optimizer: str = "auto") -> Problem:
+        posed = Posed(model, optimizer)
         start = posed.start if start is None else start
         lower, upper, _ = posed.limits
         return Problem(
@@ -112,12 +112,13 @@ class Posed:
     """The starting values and limits of a model with its present data."""
 
     model: Model
+    optimizer: str = "auto"
 
     @cached_property
     def start(self) -> Array:
         model, population = self.model, self.model.population
         start = model.parameters.column("start").astype(float)
-        as_published = model.published is not None and model.analysis.fit.optimizer != "auto"
+        as_published = model.published is not None and self.optimizer != "auto"
         hazard = 0.0
         for rate, value in (
             *((rate, _VULNERABILITY) for rate in population.vulnerability.values()),

@@ -35,9 +35,10 @@ class Optimum:
     ) -> "Optimum":
         """`objective` is that of a model that differs only in its inputs, to save building another."""
         objective, options = objective or Objective.of(model), model.analysis.fit
+        optimizer = optimizer or options.optimizer
         solution = solve(
-            objective.problem(model, start),
-            optimizer=optimizer or options.optimizer,
+            objective.problem(model, start, optimizer),
+            optimizer=optimizer,
             seed=seed,
             starts=_PUBLISHED_STARTS if model.published and start is None else 1,
             polish=options.polish,

@@ -20,6 +20,11 @@ def number(value: Any, digits: int = 3) -> str:
     return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
+def fixed(value: float, decimals: int) -> str:
+    """For figures such as AIC, whose differences matter however large they are."""
+    return MISSING if math.isnan(value) else f"{value:,.{decimals}f}"
+
+
 def rounded(value: float) -> str:
     """Three significant figures, for prose: 12,300."""
     return number(float(f"{value:.3g}"))

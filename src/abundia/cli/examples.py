@@ -1,0 +1,53 @@
+"""`abundia demo` and `abundia example`."""
+
+import shutil
+from pathlib import Path
+
+import abundia
+from abundia.cli.results import hand_over
+from abundia.cli.shared import DEFAULT_OUTPUT, Output, working
+from abundia.errors import InputError, suggest
+
+# Each folder has an about.txt, whose first line describes it and whose last is the command that runs it.
+EXAMPLES = Path(abundia.__file__).with_name("examples")
+
+
+def demo(*, options: Output = DEFAULT_OUTPUT) -> int:
+    """Fit the otter example and write its report."""
+    with working("Fitting", options):
+        result = abundia.fit(EXAMPLES / "otter" / "analysis.toml", seed=options.seed)
+    return hand_over(result, options, Path("abundia-demo"))
+
+
+def example(name: str | None = None, folder: Path | None = None, /) -> int:
+    """List the examples, or copy one out as a template.
+
+    Args:
+        name: The example to copy.
+        folder: Where to put it. By default, a folder of its name.
+    """
+    about = {
+        path.parent.name: path.read_text(encoding="utf-8").strip().splitlines()
+        for path in sorted(EXAMPLES.glob("*/about.txt"), key=lambda path: path.parent.name)
+    }
+    if name is None:
+        width = max(map(len, about))
+        print(*(f"{each:{width}}  {lines[0]}" for each, lines in about.items()), sep="\n")
+        print("\nCopy one with: abundia example NAME [FOLDER]")
+        return 0
+    if name not in about:
+        raise InputError(f'There is no example "{name}". {suggest(name, about)}')
+    folder, files = folder or Path(name), sorted((EXAMPLES / name).iterdir())
+    for file in files:
+        if (folder / file.name).exists():
+            raise InputError(f"{folder / file.name} is already there. Name another folder, or move it.")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in files:
+            shutil.copyfile(file, folder / file.name)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: it could not be written ({error.strerror}). Name another folder."
+        ) from None
+    print(*about[name][:-1], f"Copied to {folder}. In that folder, run:", f"  {about[name][-1]}", sep="\n")
+    return 0

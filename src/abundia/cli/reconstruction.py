@@ -1,0 +1,89 @@
+"""`abundia fit`, `abundia compare` and `abundia check`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+import abundia
+from abundia.cli.results import NO_FURTHER, Further, folder_for, hand_over, show_table
+from abundia.cli.shared import DEFAULT_OUTPUT, Output, console, working
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+Switch = Annotated[bool, Parameter(negative="")]
+_ROWS_SHOWN = 60
+
+
+def fit(source: Path, /, *, further: Further = NO_FURTHER, options: Output = DEFAULT_OUTPUT) -> int:
+    """Reconstruct a population.
+
+    Args:
+        source: A harvest table or an analysis file.
+    """
+    with working("Fitting", options):
+        result = abundia.fit(source, seed=options.seed, **further.given())
+    return hand_over(result, options, folder_for(source, "fit"))
+
+
+def compare(
+    source: Path,
+    /,
+    *,
+    optimizers: Switch = False,
+    further: Further = NO_FURTHER,
+    options: Output = DEFAULT_OUTPUT,
+) -> int:
+    """Rank and average candidate models.
+
+    Args:
+        source: A harvest table or an analysis file.
+        optimizers: Also fit each candidate with every optimiser, and time them.
+    """
+    with working("Fitting the candidates", options):
+        result = abundia.compare(source, optimizers=optimizers, seed=options.seed, **further.given())
+
+    def contest(out: "Console") -> None:
+        from abundia.report.comparison import contest
+
+        show_table(contest(result.optimizers), out)
+
+    return hand_over(result, options, folder_for(source, "compare"), more=contest if optimizers else None)
+
+
+def check(source: Path, /, *, json: Switch = False, further: Further = NO_FURTHER) -> int:
+    """Show how the files were understood, without fitting.
+
+    Args:
+        source: A harvest table or an analysis file.
+        json: Print every row as JSON.
+    """
+    from abundia.analysis.opening import open_analysis
+    from abundia.reconstruct.understanding import as_read, understand
+    from abundia.tables.display import printable
+    from abundia.tables.export import to_json
+
+    found = understand(open_analysis(source, further.given()))
+    if json:
+        print(to_json({"format": 1, **vars(found)}))
+        return 0
+    out = console()
+    for name, frame in found.data.items():
+        table = as_read(frame)
+        animals = (
+            f", {frame['count'][frame['kind'] != 'total'].sum():,.10g} animals" if "kind" in frame else ""
+        )
+        out.print(printable(f"{name}: {found.files[name]}{animals}"), style="bold", soft_wrap=True)
+        # A table too wide for the terminal is better left to run on than squeezed.
+        out.width = max(out.width, 10 * table.shape[1])
+        show_table(table.head(_ROWS_SHOWN), out)
+        if len(table) > _ROWS_SHOWN:
+            out.print(f"... and {len(table) - _ROWS_SHOWN:,} more rows; --json gives them all.\n")
+    out.print("Model", style="bold")
+    for key, value in found.model.items():
+        out.print(printable(f"  {key}: {value}"), soft_wrap=True)
+    out.print("\nAssumptions" if found.notes else "\nNothing had to be assumed.", style="bold")
+    for note in found.notes:
+        out.print(printable(f"  {note}"), soft_wrap=True)
+    return 0

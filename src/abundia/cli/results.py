@@ -1,0 +1,112 @@
+"""What the commands that take an analysis share: flags for further data, and results in a terminal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cyclopts import Parameter
+
+from abundia.cli.shared import Output, deliver
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from rich.console import Console
+
+    from abundia.reconstruct.result import Result
+
+_STYLES = {"ok": "bold blue", "caution": "bold yellow", "unreliable": "bold red"}
+_WIDEST = 110
+
+
+@Parameter(name="*", group="Further data")
+@dataclass(frozen=True, kw_only=True)
+class Further:
+    telemetry: Path | None = None
+    """Collared animals: year, at_risk, harvested, and optionally died."""
+    reporting: Path | None = None
+    """A survey of successful hunters: year, surveyed, reported."""
+    abundance: Path | None = None
+    """Estimates of abundance: year, estimate, se."""
+    index: Path | None = None
+    """An index of abundance: year, value, and optionally se."""
+    removals: Path | None = None
+    """Known removals: year, count."""
+    harvest_survey: Path | None = None
+    """Estimates of the whole kill: year, estimate, se."""
+    marks: Path | None = None
+    """Marked animals: year, released, examined, marked."""
+    recaptures: Path | None = None
+    """Live recaptures, as an m-array or capture histories."""
+    recoveries: Path | None = None
+    """Dead recoveries, as an m-array."""
+    productivity: Path | None = None
+    """Young seen with their mothers: year, broods, young."""
+    covariates: Path | None = None
+    """Year, then any columns for the formulas."""
+
+    def given(self) -> dict[str, Any]:
+        return {key: path for key, path in vars(self).items() if path}
+
+
+NO_FURTHER = Further()
+
+
+def hand_over(
+    result: "Result", options: Output, folder: Path, *, more: Callable[["Console"], None] | None = None
+) -> int:
+    """Save and print a result. `more` prints whatever follows its headline table."""
+
+    def show(out: "Console") -> None:
+        show_result(result, out)
+        if more:
+            more(out)
+
+    return deliver(
+        result, options, record=result._record, show=show, folder=folder, ok=result.verdict == "ok"
+    )
+
+
+def folder_for(source: Path, suffix: str) -> Path:
+    """Where results go without -o: named after the source, in the working folder."""
+    named = source.absolute().parent if source.name == "analysis.toml" else source.absolute()
+    return Path(f"{named.stem or 'analysis'}-{suffix}")
+
+
+def show_result(result: "Result", out: "Console") -> None:
+    from rich.table import Table
+    from rich.text import Text
+
+    from abundia.tables.display import printable
+
+    out.print(printable(result.title), style="bold")
+    lines = Table.grid(padding=(1, 2))
+    lines.add_column(no_wrap=True)
+    lines.add_row(
+        Text(result.verdict.upper(), _STYLES[result.verdict]), Text(printable(result.summary), "bold")
+    )
+    for level, message in result._warnings():
+        lines.add_row(Text(level, _STYLES[level]), Text(printable(message)))
+    out.print()
+    out.print(lines, width=min(out.width, _WIDEST))
+    show_table(result._headline(), out)
+    for note in result.notes:
+        out.print(printable(f"Note: {note}"), style="dim", soft_wrap=True)
+
+
+def show_table(frame: "pd.DataFrame", out: "Console") -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    from abundia.reconstruct.result import shown
+    from abundia.tables.display import printable
+
+    rows = [[printable(cell) for cell in row] for row in shown(frame).to_numpy(object)]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for i, name in enumerate(frame):
+        worded = any(row[i][:1].isalpha() for row in rows)
+        table.add_column(Text(printable(name)), justify="left" if worded else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    out.print(table)

@@ -1,0 +1,81 @@
+"""One model from start to finish: fitted, tabulated and checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from abundia.analysis.opening import Opened
+from abundia.engine.solve import one_thread
+from abundia.errors import FitError
+from abundia.evidence.base import Input
+from abundia.reconstruct.assembly import assemble
+from abundia.reconstruct.checks import information, numerical, realism
+from abundia.reconstruct.crossvalidation import cross_validate
+from abundia.reconstruct.estimates import Tables, residuals, tabulate
+from abundia.reconstruct.optimum import Optimum
+from abundia.reconstruct.profiles import PROFILE_COLUMNS, Profiler, with_profile_intervals
+from abundia.reconstruct.sensitivity import prior_pull, prior_table
+from abundia.reconstruct.uncertainty import Normal
+from abundia.reconstruct.verdict import Check
+
+
+@dataclass(frozen=True)
+class Assessment:
+    optimum: Optimum
+    tables: Tables
+    checks: list[Check]
+    gap: float
+    """How much higher a log-likelihood the default optimiser reaches."""
+
+
+def assess(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = False) -> Assessment:
+    model = assemble(opened, inputs, spare_priors=spare_priors)
+    with one_thread():
+        optimum, scores = cross_validate(Optimum.of(model, seed=model.analysis.fit.seed))
+        assessment = examine(optimum)
+    assessment.tables["smoothing"] = scores
+    return assessment
+
+
+def examine(optimum: Optimum) -> Assessment:
+    """The tables and checks of a model that is already fitted."""
+    model, pull, gap = optimum.model, prior_pull(optimum), _gap(optimum)
+    tables = tabulate(model, Normal(optimum))
+    tables["residuals"] = residuals(model, optimum.history)
+    tables["priors"] = prior_table(optimum, pull)
+    if model.analysis.fit.intervals == "profile":
+        with_profile_intervals(optimum, tables)
+    profiler = Profiler(optimum)
+    profiles = [profiler.table(name) for name in model.analysis.fit.profiles]
+    tables["profiles"] = (
+        pd.concat(profiles, ignore_index=True)
+        if profiles
+        else pd.DataFrame(columns=list(PROFILE_COLUMNS)).astype(PROFILE_COLUMNS)
+    )
+    checks = [
+        *numerical.convergence(optimum, gap),
+        *numerical.identifiability(optimum),
+        *numerical.bounds(optimum),
+        *numerical.ends(optimum),
+        *information.prior_dependence(optimum, pull),
+        *information.precision(optimum, tables),
+        *information.auxiliary_data(optimum),
+        *information.estimator(optimum),
+        *information.trend(tables),
+        *realism.goodness_of_fit(optimum, tables),
+        *realism.plausibility(optimum, tables),
+        *realism.removal_floor(optimum),
+        *realism.unfitted(tables),
+    ]
+    return Assessment(optimum, tables, checks, gap)
+
+
+def _gap(optimum: Optimum) -> float:
+    if optimum.solution.effort.optimizer == "auto":
+        return 0.0
+    try:
+        best = Optimum.of(optimum.model, seed=1, objective=optimum.objective, optimizer="auto")
+    except FitError:
+        return 0.0
+    return max(optimum.solution.value - best.solution.value, 0.0)

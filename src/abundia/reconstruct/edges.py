@@ -1,0 +1,64 @@
+"""Estimates that sit at the edge of what they may be, where a standard error means nothing."""
+
+import numpy as np
+
+from abundia.analysis.links import CORRELATION, LOG
+from abundia.population.parameters import Parameter
+from abundia.reconstruct.bounds import Wall
+from abundia.reconstruct.objective import Posed
+from abundia.reconstruct.optimum import Optimum
+
+_VANISHED = 2e-3
+_NO_ANIMALS = 0.05
+
+
+def is_spread(parameter: Parameter) -> bool:
+    """Whether it measures how much something varies, so that zero is a sensible answer."""
+    name = parameter.name.split("[")[0]
+    return name.endswith(("_sd", "_sigma", "extra_cv")) and parameter.link == LOG
+
+
+def touched_bounds(optimum: Optimum) -> list[Wall]:
+    """The bounds that the estimate leans on, each once."""
+    model, solution = optimum.model, optimum.solution
+    lower, _, keys = Posed(model).limits
+    walls = [optimum.objective.walls[i] for i in solution.binding]
+    for index in solution.at_limit.tolist():
+        end = "lower" if solution.unknowns[index] - lower[index] < 1e-4 else "upper"
+        if key := keys.get((index, end)):
+            walls.append(Wall(model.parameters.unknowns[index].name, key, end))
+    return list(dict.fromkeys(walls))
+
+
+def vanished(optimum: Optimum) -> list[Parameter]:
+    """Spreads that went to zero."""
+    return [each for each, value in _values(optimum) if is_spread(each) and value < _VANISHED]
+
+
+def run_off(optimum: Optimum) -> list[tuple[Parameter, float]]:
+    """Other parameters that went to an end of their range, with that end."""
+    found = []
+    for each, value in _values(optimum):
+        if each.working.upper < np.inf:
+            for end in (each.working.lower, each.working.upper):
+                if abs(value - end) < 1e-3 * (each.working.upper - each.working.lower):
+                    found.append((each, end))
+    return found
+
+
+def stuck(optimum: Optimum) -> set[int]:
+    """The unknowns that have no standard error."""
+    solution, cohorts = optimum.solution, optimum.model.population.cohorts
+    gone = vanished(optimum)
+    ended = [*gone, *(each for each, _ in run_off(optimum))]
+    # The correlation of effects that are all zero could be anything.
+    ended += [each for each, _ in _values(optimum) if gone and each.link == CORRELATION]
+    empty = cohorts[solution.unknowns[cohorts] < np.log(_NO_ANIMALS)]
+    indices = [each.index for each in ended if each.index is not None]
+    return {*indices, *solution.at_limit.tolist(), *solution.inert.tolist(), *empty.tolist()}
+
+
+def _values(optimum: Optimum) -> list[tuple[Parameter, float]]:
+    unknowns = optimum.solution.unknowns
+    named = optimum.model.parameters.named
+    return [(each, each.working.natural(unknowns[each.index])) for each in named if each.index is not None]

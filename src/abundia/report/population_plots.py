@@ -1,0 +1,92 @@
+"""Plots of a reconstructed population: its numbers and its rates."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from abundia.report.figures import BLUE, by_year, panels, series, svg
+
+_ENDS = ["estimate", "lower", "upper"]
+# A band taller than this many times the estimate would flatten the line.
+_HEADROOM = 5
+
+
+def band(axes: Axes, table: pd.DataFrame, *, ticks: int = 8) -> None:
+    """An estimate by year within its interval, from zero up."""
+    top = _HEADROOM * table["estimate"].max()
+    upper = table["upper"].fillna(2 * top).clip(upper=2 * top)
+    axes.fill_between(table["year"], table["lower"].fillna(0), upper, color=BLUE, alpha=0.16, linewidth=0)
+    axes.plot(table["year"], table["estimate"], color=BLUE, marker="o" if len(table) <= 30 else None)
+    axes.set_ylim(0, min(1.05 * upper.max(), top) or 1)
+    by_year(axes, ticks=ticks)
+
+
+def class_names(table: pd.DataFrame) -> "pd.Series[str]":
+    return (table["sex"] + " " + table["age"]).str.strip()
+
+
+@svg
+def abundance(table: pd.DataFrame) -> Figure:
+    figure, (axes,) = panels(height=3.3)
+    band(axes, table)
+    axes.set_ylabel("Animals")
+    return figure
+
+
+@svg
+def bands(tables: Mapping[str, pd.DataFrame]) -> Figure:
+    """A small panel for each table, under its name."""
+    figure, all_axes = panels(len(tables), columns=2 if len(tables) in (2, 4) else 3, height=2.1)
+    for axes, (name, table) in zip(all_axes, tables.items(), strict=True):
+        band(axes, table, ticks=4 if len(tables) > 1 else 8)
+        axes.set_title(name[:40])
+    return figure
+
+
+@svg
+def rates(table: pd.DataFrame, classes: pd.DataFrame) -> Figure:
+    """A rate by year and by class, each a mean weighted by the numbers of animals."""
+    keys = ["year", "area", "sex", "age"]
+    weights = table[keys].merge(classes, on=keys)["estimate"].fillna(1).to_numpy() + 1e-9
+    weighted = table[_ENDS].mul(weights, axis=0).assign(weight=weights)
+
+    def means(by: "pd.Series[str]") -> pd.DataFrame:
+        sums = weighted.groupby(by, sort=False).sum()
+        return sums[_ENDS].div(sums["weight"], axis=0)
+
+    figure, (left, right) = panels(2, height=2.5)
+    band(left, means(table["year"]).reset_index().sort_values("year"), ticks=5)
+    by_class = means(class_names(table))
+    at = np.arange(len(by_class))
+    right.vlines(at, by_class["lower"], by_class["upper"], color=BLUE, alpha=0.35, linewidth=4)
+    right.plot(at, by_class["estimate"], "o", color=BLUE)
+    labels = [name.replace("female ", "F\n").replace("male ", "M\n") for name in by_class.index]
+    every = -(-len(at) // 12)
+    right.set_xticks(at[::every], labels[::every])
+    right.set_xlim(-0.6, len(at) - 0.4)
+    top = min(1.1 * max(by_class["upper"].max(), left.get_ylim()[1]), 1.02)
+    for axes, title in ((left, "By year"), (right, "By class")):
+        axes.set_ylim(0, top)
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.set_title(title)
+    return figure
+
+
+@svg
+def trajectories(table: pd.DataFrame, average: pd.DataFrame) -> Figure:
+    """Each model's abundance, over the interval of their average."""
+    figure, (axes,) = panels(height=3.8)
+    band(axes, average)
+    axes.lines[0].set(label="average", linewidth=5, alpha=0.3, marker="")
+    for i, (name, own) in enumerate(table.groupby("name", sort=False)):
+        # A leading underscore would hide a label from the legend.
+        axes.plot(own["year"], own["estimate"], label=f" {name}"[:44], linewidth=1.2, **series(i + 1))
+    top = axes.get_ylim()[1]
+    axes.set_ylim(0, 1.25 * min(max(top, table["estimate"].max()), 3 * top))
+    axes.set_ylabel("Animals")
+    axes.legend(loc="upper left", ncols=3, fontsize=8.5)
+    return figure
