@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from abundia.errors import listing
-from abundia.tables.convert import numbers
+from abundia.tables.convert import is_numeric, numbers
 from abundia.tables.dates import header_year
 from abundia.tables.grid import Cells, Grid
 from abundia.tables.labels import is_gap, is_total, squash
@@ -74,6 +74,11 @@ def _check_years(grid: Grid, by_year: list[Cells]) -> None:
     if not by_year:
         raise grid.origin.error("every year is ignored. Remove some from ignore.")
     # A mistyped year would otherwise be left out as a column of notes.
+    for cells in grid.columns[1 : grid.columns.index(by_year[0])]:
+        if sum(map(str.isdigit, cells.header)) > 2 and is_numeric(cells):
+            raise grid.header_error(
+                cells, "it stands before the years, but is not one. Correct or remove it."
+            )
     for cells in grid.columns[grid.columns.index(by_year[0]) :]:
         is_inside = grid.columns.index(cells) < grid.columns.index(by_year[-1])
         is_stray = cells not in by_year and any(label[:1].isdigit() for label in cells.labels)

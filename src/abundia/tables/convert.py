@@ -1,6 +1,7 @@
 """The text of a column as numbers, years, sexes or areas."""
 
 import math
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -117,6 +118,13 @@ def years(grid: Grid, cells: Cells) -> NDArray[np.int64]:
             dates[label] = date
         elif is_gap(label) or fold(label) in UNKNOWN or is_total(label):
             found[label] = ALL_YEARS if is_total(label) else NO_YEAR
+        elif re.fullmatch(r"[345]\d{4}(\.\d+)?|\d\d?[-/. ]\w+[-/. ]\d\d", label):
+            raise grid.error(
+                cells,
+                cells.first(label),
+                f"{quote(label)} may be a date, but its year is not certain. Format the column as dates with "
+                "four-digit years, like 2019-11-23.",
+            )
         else:
             raise grid.error(
                 cells,

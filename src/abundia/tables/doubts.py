@@ -19,6 +19,7 @@ _COUNTS = re.compile(
     r"(?<![a-z])(count|total|freq\w*|quantity|qty|anzahl|nombre|cantidad|antal+|number of|no\.? of)\b"
     r"|^(num|nbr|cnt)\b"
 )
+_MEASURE = re.compile(r"length|weight|points")
 _MASS = re.compile(r"[(\[].*\b(kg|g|t|mt|tonnes?|tons?|lbs?|pounds)\b")
 _SCALED = re.compile(r"[(\[].*(000|thousand|million|hundred)")
 
@@ -78,22 +79,23 @@ def check_animals(grid: Grid, roles: Roles, years: np.ndarray) -> None:
     used = {cells.header for found in roles.values() for cells in found}
     skipped = [*grid.source.ignore, *grid.source.where]
     headers = [h for h in grid.headers if h and h not in used and not is_among(h, skipped)]
+    headers = [header for header in headers if not _MEASURE.search(fold(header))]
     likely = [h for h in headers if _COUNTS.search(fold(h)) and not is_other_quantity(h)]
     spare = [cells for cells in spare_columns(grid, roles) if cells.header]
-    numeric = [cells for cells in spare if is_numeric(cells) and not is_other_quantity(cells.header)]
+    words = [cells for cells in spare if not any(label[:1].isdigit() for label in cells.labels)]
+    numeric = [cells for cells in spare if cells.header in headers and is_numeric(cells)]
     keys = [years, *(found[0].codes for name, found in roles.items() if name in ("area", "sex", "age"))]
     key = combined(keys)
     repeats = np.bincount(key)
     # Tallies by weapon or month fill a cross of the labels once, which single animals do not.
-    words = [cells.codes for cells in spare if cells not in numeric and 2 * len(cells.labels) <= len(key)]
-    crosses = [words, *([cells.codes] for cells in spare if 2 * len(cells.labels) <= len(key))]
+    few = [cells for cells in spare if 2 * len(cells.labels) <= len(key)]
+    crosses = [[cells.codes for cells in few if cells in words], *([cells.codes] for cells in few)]
     is_tally = bool(numeric) and (
         (len(repeats) > 3 and np.all(repeats == repeats[0]))
         or any(_fills_once([key, *cross]) for cross in crosses)
     )
-    # With a tag or a date of its own on each row, a handful of animals may well all differ.
-    is_tagged = any(len(c.labels) == len(key) > 2 and not is_numeric(c) for c in spare) and not numeric
-    if likely or is_tally or (repeats.max() == 1 and not is_tagged):
+    may_have_counts = set(headers) - {cells.header for cells in words}
+    if likely or is_tally or (repeats.max() == 1 and may_have_counts):
         guess = [*likely, *(cells.header for cells in numeric), "its header"][0]
         raise grid.origin.error(
             "there is no column of counts, yet the rows do not look like single animals. Name it, as in "

@@ -36,6 +36,7 @@ def find_encoding(content: bytes, name: str, stated: str | None = None) -> str:
     elif _fits(content, "utf-8"):
         return "utf-8"
     else:
+        _refuse_mixture(content, name)
         candidates = _code_pages(content[:_BLOCK])
     for encoding in candidates:
         if _fits(content, encoding):
@@ -43,6 +44,15 @@ def find_encoding(content: bytes, name: str, stated: str | None = None) -> str:
     if stated and not marked:
         raise InputError(f'{name}: it cannot be read with encoding = "{stated}". Remove that, or correct it.')
     raise InputError(f"{name}: it is not a text file, or it is damaged. {_RESAVE}")
+
+
+def _refuse_mixture(content: bytes, name: str) -> None:
+    """Rows pasted in from another encoding would garble the rest, and split one area into two."""
+    text = content.decode("utf-8", errors="replace")
+    stray = text.count("\ufffd")
+    if len(content) - len(text) > 10 * stray or re.search("[a-zA-Z][à-ÿ][a-z]", text):
+        line = len((text[: text.find("\ufffd")] + ".").splitlines())
+        raise InputError(f"{name}, line {line}: a letter here is not in UTF-8, as others are. Type it again.")
 
 
 def _code_pages(sample: bytes) -> list[str]:

@@ -11,6 +11,7 @@ from abundia.tables.across import label_columns, turn
 from abundia.tables.ages import age_rank
 from abundia.tables.blanks import read_blanks
 from abundia.tables.classes import parse_class
+from abundia.tables.convert import is_numeric
 from abundia.tables.grid import Grid
 from abundia.tables.labels import is_among, parse_sex
 from abundia.tables.layouts import Entry, entries
@@ -109,6 +110,10 @@ def _turn(grid: Grid) -> Grid:
         doubts.refuse_dittos(grid, cells)
     rest = [cells for cells in labels if cells not in area + sex]
     rest.sort(key=lambda cells: (is_among(cells.header, grid.source.where), not cells.header))
+    if not age and len(rest) > 1 and is_numeric(rest[0]) and not is_among(rest[1].header, grid.source.where):
+        raise grid.header_error(
+            rest[0], 'it is not a year, and may not be the ages. Correct it, or head the ages "age".'
+        )
     return turn(grid, area + sex, next(iter(age + rest), None), "count")
 
 

@@ -1,6 +1,7 @@
 """Where a table starts and ends among the titles and footnotes around it."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from itertools import islice
 from statistics import median
@@ -32,6 +33,8 @@ def clean(cell: str) -> str:
     """A cell without stray spaces, or the apostrophe that keeps a spreadsheet from running it."""
     if cell.startswith("'") and cell[1:].lstrip(" ").startswith(FORMULA_STARTS):
         cell = cell[1:]
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell)  # macOS may store an accent apart from its letter
     return " ".join(cell.strip("\ufeff\u200b\x1a").split())
 
 

@@ -18,7 +18,7 @@ from abundia.tables.table import quote
 _OTHER = re.compile(
     r"%|licen[cs]|permi[st]|hunter|trapper|angler|quota|success|percent|proportion|ratio|cpue|weight|"
     r"price|snow|temp|rain|precip|winter|weather|severity|index|comment|remark|note|source|unnamed|effort|"
-    r"density|population|abundance|length|points|"
+    r"density|population|abundance|length|"
     r"\b(tags?|sold|issued|days?|nights?|trips?|hours?|rates?|pct|prop|per|mean|avg|average|mast|id|row|"
     r"code|km2?|ha|kg|se|sd|cv|date|season)\b"
 )

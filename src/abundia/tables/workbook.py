@@ -9,7 +9,7 @@ from abundia.errors import InputError, listing
 from abundia.tables.dates import header_year
 from abundia.tables.labels import fold
 from abundia.tables.numbers import parse_number
-from abundia.tables.packed import Faults, check_sheet, check_size
+from abundia.tables.packed import Faults, check_book, check_sheet, xls_faults
 from abundia.tables.table import Origin, quote
 
 
@@ -27,10 +27,9 @@ def workbook_rows(origin: Origin, sheet: str | int | None) -> list[list[str]]:
         return book.get_sheet_by_name(name), faults
 
     try:
-        if is_packed:
-            check_size(origin)
+        by_sheet = check_book(origin) if is_packed else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(origin.content))
-        name = _choose(book.sheet_names, lambda name: bool(opened(name)[0].height), origin, sheet)
+        name = _choose(book.sheet_names, lambda name: _has_table(opened(name)[0]), origin, sheet)
         page, faults = opened(name)
         cells = page.to_python(skip_empty_area=False)
         merged = page.merged_cell_ranges or []
@@ -43,7 +42,10 @@ def workbook_rows(origin: Origin, sheet: str | int | None) -> list[list[str]]:
     if len(book.sheet_names) > 1:
         origin.name += f", sheet {quote(name)}"
     rows = [[_text(cell) for cell in row] for row in cells]
-    for (row, column), text in faults.items():
+    if not is_packed:
+        found = xls_faults(origin.content).items()
+        faults = {(r, c): text for (r, c), text in found if r < len(rows) and rows[r][c : c + 1] == [""]}
+    for (row, column), text in (faults | by_sheet.get(name, {})).items():
         rows += [[] for _ in range(row + 1 - len(rows))]
         rows[row] += [""] * (column + 1 - len(rows[row]))
         rows[row][column] = text
@@ -65,10 +67,19 @@ def _unmerge(rows: list[list[str]], merged: list[Any], origin: Origin) -> None:
                     origin.note("A label in merged cells was read on each of their rows.")
 
 
+def _has_table(page: Any) -> bool:
+    """A sheet of notes is a single column without numbers."""
+    if page.width != 1:
+        return bool(page.height)
+    return any(parse_number(_text(cell)) is not None for (cell,) in page.to_python())
+
+
 def _choose(names: list[str], is_used: Callable[[str], bool], origin: Origin, sheet: str | int | None) -> str:
     if sheet is None:
         used = list(filter(is_used, names)) if len(names) > 1 else names
         if len(used) < 2:
+            if len(names) > 1 and used:
+                origin.note(f"Of the workbook's sheets, only {quote(used[0])} holds a table.")
             return (used or names)[0]
         raise origin.error(
             f"it has the sheets {listing(map(quote, used), most=20)}. Choose one in the analysis file, as in "
