@@ -1,6 +1,8 @@
 """CPU time of `abundia.removal` on 10,000 simulated three-pass sites, from a CSV file to the result.
 
-Run: python benchmarks/removal.py
+Run: python benchmarks/removal.py [FOLDER]
+
+FOLDER may hold a simulated_sites.csv to use as the sites with small catches.
 """
 
 import sys
@@ -14,41 +16,40 @@ import pandas as pd
 
 import abundia
 
-SIMULATED = Path(__file__).resolve().parents[2] / "shared/data/depletion/simulated_sites.csv"
-
 
 def write_sites(path: Path, scale: int) -> Path:
     rng = np.random.default_rng(1)
-    left, p = rng.integers(20, 101, 10_000) * scale, rng.uniform(0.3, 0.7, 10_000)
-    table = pd.DataFrame({"site": range(10_000)})
+    size, p = rng.integers(20, 101, 10_000) * scale, rng.uniform(0.3, 0.7, 10_000)
+    table, left = pd.DataFrame({"site": range(10_000)}), size
     for name in ("pass1", "pass2", "pass3"):
         table[name] = rng.binomial(left, p)
         left = left - table[name]
-    table.to_csv(path, index=False)
+    table.assign(true_N=size, true_p=p.round(6)).to_csv(path, index=False)
     return path
 
 
-def seconds(path: Path, repeats: int = 5, **options: Any) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        abundia.removal(path, **options)
-        times.append(time.process_time() - start)
-    return float(np.median(times))
+def seconds(path: Path, **options: Any) -> float:
+    start = time.process_time()
+    abundia.removal(path, **options)
+    return time.process_time() - start
 
 
 def main() -> int:
     abundia.removal([38, 26, 12])
     missed = False
     with tempfile.TemporaryDirectory() as folder:
-        small = SIMULATED if SIMULATED.exists() else write_sites(Path(folder, "small.csv"), 1)
-        large = write_sites(Path(folder, "large.csv"), 100_000)
+        given = Path(sys.argv[1], "simulated_sites.csv") if len(sys.argv) > 1 else None
+        files = {
+            "tens": given or write_sites(Path(folder, "small.csv"), 1),
+            "millions": write_sites(Path(folder, "large.csv"), 100_000),
+        }
         for method, target in (("carle-strub", 0.5), ("moran", 5.0)):
-            for name, path in (("tens", small), ("millions", large)):
-                took = seconds(path, method=method)
+            # In turn, so that a busy spell on the machine slows both sizes alike.
+            times = [[seconds(path, method=method) for path in files.values()] for _ in range(7)]
+            for name, took in zip(files, np.median(times, axis=0), strict=True):
                 missed |= took > target
                 print(f"{method:12} catches in the {name:9} {took:5.2f} s  (target {target} s)")
-        print(f"{'pooled':12} catches in the {'tens':9} {seconds(small, 1, pool=True):5.2f} s")
+        print(f"{'pooled':12} catches in the {'tens':9} {seconds(files['tens'], pool=True):5.2f} s")
     return int(missed)
 
 

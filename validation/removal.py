@@ -1,8 +1,11 @@
 """How often removal and depletion intervals hold the true number, on simulated catches.
 
-Run: python validation/removal.py
+Run: python validation/removal.py [FOLDER]
+
+FOLDER may hold a simulated_sites.csv (pass1, pass2, pass3, true_N) to use as the three-pass sites.
 """
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +13,16 @@ import pandas as pd
 
 import abundia
 
-SIMULATED = Path(__file__).resolve().parents[2] / "shared/data/depletion/simulated_sites.csv"
-
 
 def report(name: str, result: pd.DataFrame, truth: np.ndarray) -> None:
     covers = (result["lower"] <= truth) & (truth <= result["upper"])
     ok, error = result["status"] == "ok", np.sqrt(np.nanmean((result["estimate"] - truth) ** 2))
     print(
-        f"{name:44} n {len(result):6}  covers {covers.mean():6.1%}  open above {result['upper_unbounded'].mean():5.1%}"
+        f"{name:44} n {len(result):6}  covers {covers.mean():6.1%}"
+        f"  open above {result['upper_unbounded'].mean():5.1%}"
         f"  below catch {(result['lower'] < result['total']).mean():5.1%}  RMSE {error:7.1f}"
         f"  ok {ok.mean():5.1%}, of which cover {covers[ok].mean():5.1%}"
+        f"  first-pass {result['flags'].str.contains('first-pass').mean():5.1%}"
     )
 
 
@@ -38,11 +41,10 @@ def three_passes(rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.n
 
 
 def steady(rng: np.random.Generator) -> None:
-    if SIMULATED.exists():
-        table = pd.read_csv(SIMULATED)
+    if len(sys.argv) > 1:
+        table = pd.read_csv(Path(sys.argv[1], "simulated_sites.csv"))
         size = table["true_N"].to_numpy()
     else:
-        print("The reference sites are absent, so others are drawn to the same design.")
         size, p = three_passes(rng, 10_000)
         table = fish(rng, size, p)
     report("three passes", abundia.removal(table), size)

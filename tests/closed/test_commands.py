@@ -75,6 +75,14 @@ def test_a_folder_from_the_first_release_opens_saves_and_repeats(tmp_path, kind)
     )
 
 
+def test_how_a_file_was_read_is_kept_with_its_result(run, tmp_path):
+    (tmp_path / "a.csv").write_bytes("site;pass1;pass2\nŁeba;1.200;300\n".encode("cp1250"))
+    assert run("removal", "a.csv", "--decimal", ",", "--encoding", "cp1250").status == 0
+    again = abundia.removal(tmp_path / "a-removal/analysis.toml")
+    assert (again["site"].item(), again["total"].item()) == ("Łeba", 1500)
+    assert "decimal cannot be ';'" in run("removal", "a.csv", "--decimal", ";").err
+
+
 def test_a_damaged_or_newer_result_is_refused(tmp_path):
     for record, words in [({"format": 1, "kind": "removal"}, "damaged"), ({"format": 2}, "Upgrade")]:
         with pytest.raises(abundia.InputError, match=words):

@@ -73,6 +73,18 @@ def test_flags(catches, flag):
     assert (flagged["status"] != "ok").all()
 
 
+def test_lobsters_that_grew_easier_to_catch_are_unreliable(shared):
+    result = abundia.depletion(shared / "data/depletion/LobsterPEI.csv")
+    assert list(result["status"]) == ["unreliable"] * 2
+    assert result["message"].str.contains("rising").all()
+
+
+def test_the_bass_estimate_and_lower_limit_are_those_in_print(shared):
+    """Ricker (1975), example 6.1: 1,078 bass, from 814. Its upper limit is quoted as 2,507; ours is 2,057."""
+    row = abundia.depletion(shared / "data/depletion/SMBassLS.csv", ricker=True).iloc[0]
+    assert (round(row["estimate"]), round(row["lower"])) == (1078, 814)
+
+
 @settings(max_examples=40)
 @given(
     st.lists(

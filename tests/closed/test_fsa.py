@@ -136,7 +136,7 @@ def test_an_empty_third_pass_is_fitted(catches, method):
 def test_a_missing_or_negative_pass_is_named(run, catches):
     done = run("removal", "--catches", *catches)
     assert done.status == 2
-    assert "pass2" in done.err
+    assert 'the catches, column "pass2"' in done.err
 
 
 def test_an_empty_last_pass_was_not_made():

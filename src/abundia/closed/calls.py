@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,7 +14,7 @@ from abundia._version import __version__
 from abundia.closed import sequence, tally
 from abundia.closed.options import DepletionOptions, Options, RemovalOptions
 from abundia.closed.rows import depletion_rows, removal_rows
-from abundia.closed.stored import RECIPE, Run, as_source, read_recipe, recipe
+from abundia.closed.stored import READING, RECIPE, Run, as_source, read_recipe, recipe
 from abundia.errors import InputError, listing
 from abundia.tables.catches import Sheet, read_sheets
 
@@ -106,23 +107,30 @@ def depletion(
 
 
 def _run(table: Any, effort: Any, others: Mapping[str, Any], options: Options) -> pd.DataFrame:
+    if isinstance(table, str | bytes | pd.DataFrame | Mapping) or not isinstance(table, Iterable):
+        if effort is not None:
+            raise InputError('effort goes with a list. In a table, name it: columns={"effort": ...}.')
+        return _estimate(table, others, options, listed=False)
+    try:
+        return _estimate(_listed(table, effort, options), others, options, listed=True)
+    except InputError as error:
+        # The user gave a list, and has never seen the table that was made of it.
+        place = r"the catches, period \1" if isinstance(options, DepletionOptions) else "the catches"
+        raise InputError(re.sub(r"^the DataFrame, row (\d+)", place, str(error))) from None
+
+
+def _estimate(table: Any, others: Mapping[str, Any], options: Options, *, listed: bool) -> pd.DataFrame:
     roles: Mapping[str, Sequence[str]] = (
         tally.ROLES if isinstance(options, RemovalOptions) else sequence.ROLES
     )
     sources = {key: as_source(entry, key) for key, entry in others.items() if entry is not None}
-    listed = isinstance(table, Iterable) and not isinstance(table, str | bytes | pd.DataFrame | Mapping)
     base, paths = Path(), []
-    if effort is not None and not listed:
-        raise InputError('effort goes with a list of catches. In a table, name it: columns={"effort": ...}.')
     if isinstance(table, str | os.PathLike) and (path := Path(table)).suffix.lower() == ".toml":
         if given := [*sources, *options.model_dump(exclude_defaults=True)]:
             raise InputError(f"{path} holds its own options. Set {listing(given)} there.")
         (sources, options), base, paths = read_recipe(path, type(options), roles), path.parent, [path]
     else:
-        sources = {
-            "catches": as_source(_listed(table, effort, options) if listed else table, "table"),
-            **sources,
-        }
+        sources = {"catches": as_source(table, "table"), **sources}
 
     named = {role: names for role, names in options.columns.items() if role != "period"}
     text = [*options.by, *options.columns.get("period", ()), *getattr(options, "covariates", ())]
@@ -167,7 +175,8 @@ def _listed(catches: Iterable[Any], effort: Any, options: Options) -> pd.DataFra
     if effort is None:
         efforts = [None if pd.isna(catch) else 1 for catch in catches]
     if isinstance(options, DepletionOptions):
-        return pd.DataFrame({"period": range(1, len(catches) + 1), "catch": catches, "effort": efforts})
+        periods = range(1, len(catches) + 1)
+        return pd.DataFrame({"period": periods, "catch": catches, "effort": efforts}, index=periods)
     cells = {"pass": catches} | ({} if effort is None else {"effort": efforts})
     return pd.DataFrame({f"{name}{i}": [v] for name, row in cells.items() for i, v in enumerate(row, 1)})
 
@@ -192,6 +201,6 @@ def _copies(sheets: Mapping[str, Sheet]) -> tuple[dict[str, bytes], dict[str, di
         files[name] = sheet.table.content
         data[key] = {
             "file": name,
-            **sheet.source.model_dump(include={"sheet", "where"}, exclude_defaults=True),
+            **sheet.source.model_dump(include=set(READING), exclude_defaults=True),
         }
     return files, data

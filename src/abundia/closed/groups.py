@@ -138,6 +138,8 @@ def describe(grouping: Grouping, *, guessed: bool) -> list[str]:
     elif guessed and grouping.sheet.labels.shape[1]:
         notes.append("All rows were taken as one group; --by changes this.")
     for header, labels in grouping.labels.items():
+        if guessed and squeezed(str(header)) == "area" and labels.str.fullmatch(r"[\d.,]+").all():
+            notes.append(f"{header} was taken to name a place. If it is a surface, add --surface {header}.")
         distinct = labels.drop_duplicates()
         alike = distinct[distinct.str.casefold().str.replace(" ", "").duplicated(keep=False)]
         if len(alike):

@@ -101,7 +101,7 @@ def _flag_line(flags: Flags, line: Line, row: dict[str, Any], total: float, leve
     change, bias = ("falling", "low") if sign > 0 else ("rising", "high")
     flags.add(
         pvalue < 0.05,
-        "caution",
+        "unreliable" if pvalue < 0.001 else "caution",
         "curvature",
         f"The points curve ({chance(pvalue)}): catchability seems to be {change}, "
         f"which makes the estimate too {bias}.",

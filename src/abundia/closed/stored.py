@@ -19,6 +19,7 @@ from abundia.tables import Source
 
 FORMAT = 1
 RECIPE = "analysis.toml"
+READING = ("sheet", "where", "header_row", "decimal", "encoding")
 _ARRAYS = ("catch", "effort", "index")
 _KINDS: dict[str, type[Options]] = {"removal": RemovalOptions, "depletion": DepletionOptions}
 _TEXT = ("method", "catches", "interval", "status", "flags", "message")
@@ -128,15 +129,17 @@ def read_recipe(path: Path, kind: type[Kind], tables: Mapping[str, Any]) -> tupl
 
 
 def as_source(entry: Any, name: str) -> Source:
+    given = entry if isinstance(entry, Mapping) else {"file": entry}
+    if "file" not in given:
+        raise InputError(f'{name} must be a path, a DataFrame, or like {{"file": ..., "sheet": ...}}.')
+    for key in set(given) - {"file", *READING}:
+        raise InputError(f'{name}: unknown key "{key}". {suggest(str(key), READING)}')
     try:
-        given = entry if isinstance(entry, Mapping) else {"file": entry}
-        if set(given) <= {"file", "sheet", "where"}:
-            return Source.model_validate(given)
-    except ValidationError:
-        pass
-    raise InputError(
-        f'{name} must be a path, a DataFrame, or a file with its sheet: {{"file": ..., "sheet": ...}}.'
-    )
+        return Source.model_validate(given)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        remedy = problem["msg"].replace("Input", "It").replace("Value error, g", "G")
+        raise InputError(f"{name}: {problem['loc'][0]} cannot be {problem['input']!r}. {remedy}.") from None
 
 
 def reopen(folder: Path, record: dict[str, Any]) -> pd.DataFrame:

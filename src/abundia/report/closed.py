@@ -40,8 +40,10 @@ def _report(run: Run) -> bytes:
     each = len(estimates) // len(run.groups.catch)
     plots = {i: plot_of(run.groups.periods(i // each), row, run.options) for i, row in rows.items()}
     drawn = sorted(gravest[:MOST_PLOTS])
+    # A bare number over a plot would read as a result.
+    heads = {i: f"{run.labels[0]} {names[i]}" if names[i].isdecimal() else names[i] for i in drawn}
     titled = [
-        (", ".join(filter(None, [names[i], rows[i]["method"] if each > 1 else ""])), plots[i]) for i in drawn
+        (", ".join(filter(None, [heads[i], rows[i]["method"] if each > 1 else ""])), plots[i]) for i in drawn
     ]
     flagged = Counter(flag for flags in estimates["flags"] for flag in flags.split())
     usable = estimates[(estimates["status"] != "unreliable") & (estimates.index % each == 0)]

@@ -112,5 +112,5 @@ def overview(estimates: pd.DataFrame) -> Figure:
         axes.hist(parts, bins=24, stacked=True, color=[BLUE, GREY], label=["OK", "Caution"], rwidth=0.9)
         axes.set(xlabel=label, ylabel="Groups")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    all_axes[0].legend()
+    all_axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return figure

@@ -12,6 +12,7 @@ from abundia.closed.stored import Run
 from abundia.tables.display import number, printable
 
 MOST_ROWS = 30
+_HEADS = {"ok": "OK", "caution": "Caution", "unreliable": "Unreliable"}
 _COLOURS = {"ok": "green", "caution": "yellow", "unreliable": "red"}
 
 
@@ -23,7 +24,7 @@ def show(run: Run, console: Console) -> None:
     if len(estimates) <= 2:
         for name, row in rows:
             console.print(
-                printable(f"{row['status'].capitalize()}: {row['message']}"), style=_COLOURS[row["status"]]
+                printable(f"{_HEADS[row['status']]}: {row['message']}"), style=_COLOURS[row["status"]]
             )
             lines = [f"  {', '.join(filter(None, [name, row['method']]))}: {number(row['total'])} caught"]
             for column in ("estimate", rate, "density", "linear_density", "biomass"):
