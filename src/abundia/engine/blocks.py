@@ -33,7 +33,7 @@ class Layout:
     def __init__(self, rows: Indices, columns: Indices, shared: Mask) -> None:
         self.size = len(shared)
         self.on_diagonal = rows == columns
-        block = _blocks(rows, columns, shared)
+        block = group(rows, columns, shared, np.ones(self.size, dtype=bool))
         owner = np.maximum(block[rows], block[columns])
         common = np.flatnonzero(block < 0)
 
@@ -72,16 +72,16 @@ class Layout:
         return None if failed else Factor(self, root, parts)
 
 
-def _blocks(rows: Indices, columns: Indices, shared: Mask) -> Indices:
-    """Each value's block, or -1 for the shared ones."""
-    size = len(shared)
-    if size <= DENSE_UP_TO:
+def group(rows: Indices, columns: Indices, shared: Mask, counted: Mask) -> Indices:
+    """Each value's block, or -1 for the shared ones. Only those `counted` add to a block's size."""
+    size, counted = len(shared), np.append(counted, np.zeros(len(shared) - len(counted), dtype=bool))
+    if counted.sum() <= DENSE_UP_TO:
         return np.full(size, -1)
     local = ~shared[rows] & ~shared[columns]
     links = sparse.coo_array((np.ones(local.sum()), (rows[local], columns[local])), shape=(size, size))
     component = connected_components(links, directed=False)[1]
     # Specks are gathered into blocks of a useful size, since each block costs a Python loop.
-    sizes = np.bincount(component[~shared], minlength=component.max() + 1)
+    sizes = np.bincount(component[~shared & counted], minlength=component.max() + 1)
     return np.where(shared, -1, ((np.cumsum(sizes) - sizes) // _SMALLEST_BLOCK)[component])
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from abundia.engine.blocks import Factor
-from abundia.engine.graph import Call, Graph
+from abundia.engine.graph import Call, Curvature, Graph
 from abundia.engine.special import HALF_LOG_2PI, Array
 
 _LONGEST_STEP = 3.0
@@ -60,7 +60,8 @@ class Marginal:
         self.lower, self.upper = problem.lower[graph.outer], problem.upper[graph.outer]
         self.evaluations = 0
         self._value, self._gradient = Call(graph.value), Call(graph.gradient)
-        self._hessian, self._sweep = Call(graph.hessian), Call(graph.sweep)
+        self._layout = graph.higher.layout
+        self._curvature: Curvature = graph.higher.bound()
         self._last: tuple[Point, Slope] | None = None
 
     def at(self, outer: Array) -> Point | None:
@@ -85,9 +86,8 @@ class Marginal:
             return self._last[1]
         inner, outer = self.graph.inner, self.graph.outer
         # Each entry below the diagonal stands for two in ½ tr(H⁻¹ dH).
-        weights = point.factor.inverse_entries() * np.where(self.graph.layout.on_diagonal, 0.5, 1.0)
-        pull, columns = self._sweep(point.unknowns, self.problem.data, weights)
-        columns = columns.reshape(len(outer), len(point.unknowns)).T
+        weights = point.factor.inverse_entries() * np.where(self._layout.on_diagonal, 0.5, 1.0)
+        pull, columns = self._curvature.sweep(point.unknowns, self.problem.data, weights)
         drift = point.factor.solve(columns[inner])
         remainder = pull[outer] - drift.T @ pull[inner]
         gradient = point.joint_gradient[outer] - drift.T @ point.joint_gradient[inner] + remainder
@@ -170,7 +170,7 @@ class Marginal:
         else:
             if len(inner):
                 return None
-        factor = self.graph.layout.factor(self._hessian(unknowns, data)[0])
+        factor = self._layout.factor(self._curvature.hessian(unknowns, data))
         if factor is None:
             return None
         value += factor.log_determinant / 2 - len(inner) * HALF_LOG_2PI
@@ -192,8 +192,8 @@ class Marginal:
         return None
 
     def _damped_factor(self, unknowns: Array) -> Factor | None:
-        layout = self.graph.layout
-        entries = self._hessian(unknowns, self.problem.data)[0]
+        layout = self._layout
+        entries = self._curvature.hessian(unknowns, self.problem.data)
         ridge = layout.on_diagonal * (1 + 1e-3 * np.abs(entries))
         for damping in (0.0, *np.logspace(-1, 9, 21)):
             if factor := layout.factor(entries + damping * ridge):

@@ -83,7 +83,7 @@ class Solution:
     @cached_property
     def jacobian(self) -> sparse.csr_array:
         """Derivatives of the outputs by the unknowns."""
-        return Call(self.graph.output_jacobian).matrix(self.unknowns, self.problem.data).tocsr()
+        return self.graph.higher.output_jacobian(self.unknowns, self.problem.data)
 
     def variances(self, jacobian: sparse.csr_array) -> Array:
         """The delta-method variance of each quantity whose derivatives are a row of `jacobian`."""

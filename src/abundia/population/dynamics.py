@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from abundia.engine.expressions import cut
 from abundia.engine.special import Indices, Value, constant, exp, expm1, stack, take
 from abundia.population.cycle import EXPECTED, Chance, Cycle, Kept, left_by
 from abundia.population.grid import Grid
@@ -152,7 +153,7 @@ class Population:
             if year and entering is None:
                 driver = drivers[(year - 1) * streams : year * streams, :]
                 recruits = chance.recruit(self.recruits.entering(theta, driver, afters[-1][-1]))
-                numbers = cycle.older(afters[-1][-1]) + recruits
+                numbers = cut(cycle.older(afters[-1][-1]) + recruits)
             elif entering is not None and not carried:
                 numbers = entering[rows, :]
             elif year and entering is not None:

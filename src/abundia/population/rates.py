@@ -8,6 +8,7 @@ import numpy as np
 from abundia.analysis.formula import parse
 from abundia.analysis.links import Link
 from abundia.analysis.priors import Prior, normal_on
+from abundia.engine.expressions import cut
 from abundia.engine.special import Array, Indices, Value, product, stack, take
 from abundia.errors import InputError
 from abundia.population.design import Design, Places
@@ -35,7 +36,7 @@ class Rate:
         eta = product(self.design.matrix[firsts], self.fixed(theta))
         for effect in self.random:
             eta = eta + take(effect.values(theta), effect.of_place[firsts])
-        return eta
+        return cut(eta) if self.random else eta
 
     @property
     def of_place(self) -> Indices:

@@ -1,5 +1,6 @@
 """Work out a model's years, areas, sexes and age classes from its tables."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -66,7 +67,12 @@ def area_labels(inputs: Sequence[Input]) -> list[str]:
     for given in inputs:
         earlier = list(areas)
         areas += [label for label in _labels(given, "area") if not match_label(label, earlier)]
-    return sorted(areas, key=lambda label: (len(label), label)) or [""]
+    return sorted(areas, key=_numbers_in_order) or [""]
+
+
+def _numbers_in_order(label: str) -> str:
+    """Unit 2 comes before Unit 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), label.casefold())
 
 
 def _labels(given: Input, column: str) -> list[str]:

@@ -7,7 +7,8 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from abundia.engine.graph import Expressions, Graph
+from abundia.engine.expressions import Cuts, Expressions, recording
+from abundia.engine.graph import Graph
 from abundia.engine.laplace import Problem
 from abundia.engine.special import HALF_LOG_2PI, Array, Value, product, stack, take
 from abundia.population.dynamics import History
@@ -51,6 +52,11 @@ class Objective:
 
     @classmethod
     def of(cls, model: Model) -> "Objective":
+        with recording() as cuts:
+            return cls._build(model, cuts)
+
+    @classmethod
+    def _build(cls, model: Model, cuts: Cuts) -> "Objective":
         roles = model.parameters.column("role")
         theta, data = ca.SX.sym("x", len(roles)), ca.SX.sym("d", len(flat(model.inputs)))
         inputs: Inputs = {}
@@ -78,6 +84,7 @@ class Objective:
             -ca.vertcat(*(term for term in terms if term.numel())),
             ca.vertcat(ca.SX(0, 1), *(column for column, _ in walls)),
             ca.vertcat(*outputs.values()),
+            cuts,
         )
         latent = (roles == "random") | ((roles == "nuisance") & model.parameters.defaults)
         return cls(

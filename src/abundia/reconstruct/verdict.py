@@ -39,7 +39,7 @@ def change(factor: float) -> str:
     """A factor as a signed percentage, or as a multiple once that is clearer."""
     if factor >= 3:
         return f"×{factor:.2g}" if factor < 100 else "over ×100"
-    percent = 100 * (factor - 1)
+    percent = round(100 * (factor - 1), 1) + 0.0
     return f"{percent:+.{0 if abs(percent) >= 9.95 else 1}f}%".replace("-", "−")
 
 

@@ -43,12 +43,13 @@ def residual_grid(rows: pd.DataFrame) -> Figure:
     joined = groups.sum() / np.sqrt(groups.count())
     years, classes = (joined.index.get_level_values(level) for level in (0, 1))
     figure, (axes,) = panels(height=0.9 + 0.27 * len(order))
-    figure.subplots_adjust(left=0.14)
+    box = axes.get_position()
+    axes.set_position((0.16, box.y0, box.x1 - 0.16, box.height))
     areas = joined.abs().clip(upper=4) * min(60, 1500 / (years.max() - years.min() + 1))
     for chosen, fill, edge in ((joined > 0, BLUE, BLUE), (joined <= 0, "white", ORANGE)):
         axes.scatter(years[chosen], classes[chosen], s=areas[chosen], facecolors=fill, edgecolors=edge)
     by_year(axes)
-    axes.set_yticks(range(len(order)), [name[:14] for name in order])
+    axes.set_yticks(range(len(order)), [name[:17] for name in order])
     axes.set_ylim(len(order) - 0.4, -0.6)
     return figure
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from abundia.report.figures import BLUE, by_year, panels, series, svg
 
@@ -71,7 +70,7 @@ def rates(table: pd.DataFrame, classes: pd.DataFrame) -> Figure:
     top = min(1.1 * max(by_class["upper"].max(), left.get_ylim()[1]), 1.02)
     for axes, title in ((left, "By year"), (right, "By class")):
         axes.set_ylim(0, top)
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
         axes.set_title(title)
     return figure
 
