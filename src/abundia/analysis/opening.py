@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 from pydantic import ValidationError
 
-from abundia.analysis.schema import FORMAT, Analysis, UnknownKeyError
+from abundia.analysis.schema import FORMAT, Analysis
+from abundia.analysis.sections import UnknownKeyError
 from abundia.errors import InputError, suggest
 from abundia.tables import decode
 
@@ -53,7 +54,7 @@ def open_analysis(
         if (given / "analysis.toml").is_file():
             given = given / "analysis.toml"
         if given.suffix.lower() == ".toml" or given.name.lower().endswith(".toml.txt"):
-            content, base, origin, path = _read(given), given.parent, str(given), given
+            content, base, origin, path = read_toml(given), given.parent, str(given), given
         else:
             content = {"data": {"harvest": str(given)}}
     elif isinstance(source, pd.DataFrame):
@@ -110,7 +111,7 @@ def explain(error: ValidationError) -> str:
     return f"{place}: {_REMEDIES.get(problem['type'], f'{words[0].lower()}{words[1:]}. Correct it')}."
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             content = file.read(_LARGEST_FILE + 1)

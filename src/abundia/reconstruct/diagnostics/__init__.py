@@ -1,0 +1,1 @@
+"""Refits that test whether a fit can be trusted."""

@@ -1,0 +1,1 @@
+"""Simulation studies and survey design."""

@@ -1,0 +1,142 @@
+"""One replicate: a population, a sample of it, and how near each estimator comes."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abundia.analysis.opening import Opened, open_analysis
+from abundia.engine.solve import one_thread
+from abundia.errors import FitError, InputError
+from abundia.reconstruct.assembly import assemble
+from abundia.reconstruct.assessment import examine
+from abundia.reconstruct.diagnostics.refits import yearly
+from abundia.reconstruct.inputs import read_inputs
+from abundia.reconstruct.model import Model
+from abundia.reconstruct.objective import Objective
+from abundia.reconstruct.optimum import Optimum
+from abundia.reconstruct.verdict import Check, worst
+from abundia.simulation.plan import Plan, Scenario
+from abundia.simulation.sampling import Sample, observe
+from abundia.simulation.schema import Estimator, World
+from abundia.simulation.truth import realise
+
+_TRIES_FOR_A_SHAPE = 20
+
+
+class Task(NamedTuple):
+    scenario: int
+    replicate: int
+    estimators: tuple[str, ...]
+
+
+class Outcome(NamedTuple):
+    """One estimator on one replicate. Plain values, so that a journal can hold them exactly."""
+
+    seconds: float
+    failure: str = ""
+    errors: tuple[float, ...] = ()
+    """For each year, estimate / truth - 1."""
+    covered: tuple[bool, ...] = ()
+    width: float | None = None
+    """The mean of (upper - lower) / truth."""
+    aic: float | None = None
+    verdict: str = ""
+    flags: tuple[str, ...] = ()
+    """The checks that were not ok."""
+
+
+def draw(world: World, seed: int, replicate: int) -> tuple[np.ndarray, Sample]:
+    """The true totals and the data. Scenarios share their random numbers, which sharpens their contrasts."""
+    life, survey = np.random.default_rng([seed, replicate]).spawn(2)
+    real = realise(world.population, life)
+    return real.numbers.sum(axis=1), observe(real, world.sampling, survey)
+
+
+@dataclass
+class Replicator:
+    """Keeps each estimator's model and graph for the scenario in hand."""
+
+    plan: Plan
+    _scenario: int = -1
+    _built: dict[str, tuple[Model, Objective]] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Replicator, (self.plan,)
+
+    def __call__(self, task: Task) -> list[Outcome]:
+        scenario = self.plan.scenarios[task.scenario]
+        if task.scenario != self._scenario:
+            self._scenario, self._built = task.scenario, {}
+        truth, sample = self._draw(scenario, task.replicate)
+        with one_thread():
+            return [self._outcome(scenario, name, truth, sample, task.replicate) for name in task.estimators]
+
+    def model(self, scenario: Scenario, name: str) -> Model:
+        """Its shape comes from the scenario's first usable sample, whichever replicate is being fitted."""
+        errors = []
+        for replicate in range(_TRIES_FOR_A_SHAPE):
+            opened = self._analysis(scenario, name, self._draw(scenario, replicate)[1])
+            try:
+                return assemble(opened, read_inputs(opened))
+            except InputError as error:
+                errors.append(str(error).replace("the DataFrame", f"{opened.origin}, simulated data"))
+        raise InputError(errors[0])
+
+    def _draw(self, scenario: Scenario, replicate: int) -> tuple[np.ndarray, Sample]:
+        try:
+            return draw(scenario.world, self.plan.file.seed, replicate)
+        except InputError as error:
+            raise InputError(f'{self.plan.origin}, scenario "{scenario.name}": {error}') from None
+
+    def _analysis(self, scenario: Scenario, name: str, sample: Sample) -> Opened:
+        estimator, bare = scenario.estimators[name], open_analysis({"data": sample.tables()})
+        sections = {key: getattr(estimator, key) for key in ("model", "priors", "bounds", "fit")}
+        return Opened(bare.changed(**sections).analysis, bare.base, f'{self.plan.origin}, estimator "{name}"')
+
+    def _outcome(
+        self, scenario: Scenario, name: str, truth: np.ndarray, sample: Sample, replicate: int
+    ) -> Outcome:
+        estimator = scenario.estimators[name]
+        if hazard := estimator.assume_vulnerability:
+            guess = sample.harvest / -np.expm1(-hazard * sample.effort / sample.effort.mean())
+            return Outcome(0.0, errors=tuple((guess / truth - 1).tolist()))
+        if name not in self._built:
+            model = self.model(scenario, name)
+            self._built[name] = model, Objective.of(model)
+        model, objective = self._built[name]
+        seed, began = self.plan.file.seed + replicate, time.thread_time()
+        try:
+            if not sample.harvest.any():
+                raise FitError("No animal was harvested.")
+            optimum = Optimum.of(sample.into(model), seed=seed, objective=objective)
+            return _scored(optimum, estimator, truth, time.thread_time() - began, seed)
+        except FitError as error:
+            return Outcome(time.thread_time() - began, str(error))
+
+
+def _scored(optimum: Optimum, estimator: Estimator, truth: np.ndarray, seconds: float, seed: int) -> Outcome:
+    checks: list[Check] = []
+    if estimator.checks == "none" and estimator.fit.intervals == "normal":
+        estimate, lower, upper = yearly(optimum)
+    else:
+        assessment = examine(optimum)
+        checks += assessment.checks
+        estimate, lower, upper = assessment.tables["abundance"][["estimate", "lower", "upper"]].to_numpy().T
+    if not np.isfinite(estimate).all():
+        raise FitError("The fit gave no finite estimate.")
+    if estimator.checks == "diagnose":
+        from abundia.reconstruct.diagnostics.diagnosing import quick_checks
+
+        checks += quick_checks(optimum, seed)
+    judged = estimator.checks != "none"
+    return Outcome(
+        seconds,
+        errors=tuple((estimate / truth - 1).tolist()),
+        covered=tuple(((lower <= truth) & (truth <= upper)).tolist()),
+        width=float(np.nan_to_num((upper - lower) / truth, nan=1e30, posinf=1e30).mean()),
+        aic=None if optimum.loglik is None else 2 * optimum.n_parameters - 2 * float(optimum.loglik),
+        verdict=worst(check.level for check in checks) if judged else "",
+        flags=tuple(sorted({check.id for check in checks if check.level != "ok" and judged})),
+    )

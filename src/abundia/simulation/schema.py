@@ -1,0 +1,189 @@
+"""The study file, key by key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from abundia.analysis.schema import (
+    Bounds,
+    FitOptions,
+    ModelOptions,
+    Positive,
+    Probability,
+    Range,
+    Section,
+    StatedPrior,
+)
+from abundia.tables import MAX_AGES, MAX_DRAWS, MAX_YEARS
+
+FORMAT = 1
+
+Spread = Annotated[float, Field(ge=0, le=3)]
+Factor = Annotated[float, Field(ge=1e-6, le=1e6)]
+Factors = Annotated[list[Factor], Field(min_length=1, max_length=MAX_YEARS)]
+Years = Annotated[
+    list[Annotated[int, Field(ge=1)]],
+    BeforeValidator(lambda given: [given] if isinstance(given, int) else given),
+    Field(min_length=1),
+]
+Replicates = Annotated[int, Field(ge=2, le=MAX_DRAWS)]
+
+
+class Drawn(Section):
+    """A number, or a range from which each replicate draws its own uniformly."""
+
+    value: Positive | None = None
+    between: Range | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_number(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | Drawn) else {"value": given}
+
+    @model_validator(mode="after")
+    def _one_of_them(self) -> Self:
+        if (self.value is None) == (self.between is None):
+            raise ValueError("give either a value, or between = [lowest, highest]")
+        if self.ends[0] <= 0:
+            raise ValueError("it must be above zero. Raise it")
+        return self
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.between or (self.value or 0.0, self.value or 0.0)
+
+
+class Varying(Drawn):
+    """`sd` and `change` are on the log scale, or for survival the logit."""
+
+    sd: Spread | None = None
+    change: Annotated[float, Field(ge=-10, le=10)] = 0.0
+    """From the first kept year to the last, in a straight line through the typical value."""
+
+
+class Rate(Varying):
+    by_age: Factors | None = None
+    """For each class, a factor on vulnerability or on the odds of survival."""
+
+
+class Recruitment(Varying):
+    """Recruits per surviving adult, or per animal lost. A replacement range is drawn from every year."""
+
+    model: Literal["per-capita", "replacement"] = "per-capita"
+    cycle: Factors | None = None
+    """Factors on the recruits of kept years 1, 2, ..., repeated."""
+
+
+class Effort(Section):
+    values: Factors | None = None
+    shuffle: bool = False
+    sd: Spread = 0.0
+
+
+class Truth(Section):
+    classes: Annotated[int, Field(ge=2, le=MAX_AGES)]
+    years: Annotated[int, Field(ge=3, le=MAX_YEARS)]
+    burn_in: Annotated[int, Field(ge=0, le=1000)] = 20
+    abundance: Drawn
+    shares: Factors | None = None
+    within: Range | None = None
+    vulnerability: Rate
+    survival: Rate
+    recruitment: Recruitment = Field(default_factory=lambda: Recruitment(model="replacement", value=1))
+    effort: Effort = Field(default_factory=Effort)
+    yearly_sd: Spread = 0.0
+    """For each of the three rates that has no sd of its own."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.survival.ends[1] >= 1:
+            raise ValueError("survival is a probability. Keep it below 1")
+        lists = {"shares": self.shares, "by_age": self.survival.by_age}
+        for key, values in (*lists.items(), ("by_age", self.vulnerability.by_age)):
+            if values and len(values) != self.classes:
+                raise ValueError(
+                    f"{key} has {len(values)} values. Give one for each of {self.classes} classes"
+                )
+        return self
+
+
+class Collars(Section):
+    years: Years
+    animals: Annotated[int, Field(ge=1, le=10**9)]
+    deaths: bool = False
+    """Whether deaths from other causes are recorded too."""
+
+
+class Counts(Section):
+    years: Years
+    cv: Annotated[float, Field(ge=0.001, le=5)]
+    bias: Factor = 1.0
+
+
+class Sampling(Section):
+    aged: Annotated[float, Field(gt=0, le=1)] = 1.0
+    misread: Probability = 0.0
+    effort_error: Spread = 0.0
+    telemetry: Collars | None = None
+    abundance: Counts | None = None
+
+
+class Estimator(Section):
+    """The sections of an analysis file, or a baseline that divides the harvest by an assumed rate."""
+
+    model: ModelOptions = Field(default_factory=ModelOptions)
+    priors: dict[str, StatedPrior] = Field(default_factory=dict)
+    bounds: Bounds = Field(default_factory=Bounds)
+    fit: FitOptions = Field(default_factory=FitOptions)
+    assume_vulnerability: Positive | None = None
+    checks: Literal["none", "fit", "diagnose"] = "fit"
+    replicates: Replicates | None = None
+    """A limit, for an estimator too slow for the study's own number."""
+
+    @model_validator(mode="after")
+    def _can_be_studied(self) -> Self:
+        if self.assume_vulnerability and self.model_fields_set & {"model", "priors", "bounds", "fit"}:
+            raise ValueError("assume_vulnerability fits nothing. Remove it, or the model beside it")
+        if self.fit.method not in (None, "laplace", "ml"):
+            raise ValueError(f'a study cannot use "{self.fit.method}". Use method = "laplace" or "ml"')
+        for key in ("ages", "sexes", "steps", "years"):
+            if getattr(self.model, key):
+                raise ValueError(f'the simulated population sets "{key}". Remove it from the model')
+        return self
+
+
+class World(Section):
+    """One scenario in full."""
+
+    population: Truth
+    sampling: Sampling = Field(default_factory=Sampling)
+
+    @model_validator(mode="after")
+    def _surveys_in_kept_years(self) -> Self:
+        for key in ("telemetry", "abundance"):
+            survey, last = getattr(self.sampling, key), self.population.years
+            if survey and (max(survey.years) > last or len(set(survey.years)) < len(survey.years)):
+                raise ValueError(f"the years of {key} must differ, and lie from 1 to {last}. Correct them")
+        return self
+
+
+class Changes(Section):
+    """What a scenario changes. Its values are checked once they are laid over the study's own."""
+
+    population: dict[str, Any] = Field(default_factory=dict)
+    sampling: dict[str, Any] = Field(default_factory=dict)
+    estimators: Annotated[list[str], Field(min_length=1)] | None = None
+
+
+class StudyFile(Section):
+    format: int = FORMAT
+    title: str | None = None
+    replicates: Replicates = 200
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    population: Truth
+    sampling: Sampling = Field(default_factory=Sampling)
+    estimators: Annotated[dict[str, Estimator], Field(min_length=1, max_length=50)] = Field(
+        default_factory=lambda: {"default": Estimator()}
+    )
+    grid: dict[str, Annotated[dict[str, Changes], Field(min_length=1)]] = Field(default_factory=dict)
+    scenarios: dict[str, Changes] = Field(default_factory=dict)

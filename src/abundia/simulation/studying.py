@@ -1,0 +1,180 @@
+"""Run a simulation study."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from abundia._version import __version__
+from abundia.analysis.writing import to_toml
+from abundia.engine.jobs import as_finished, using
+from abundia.errors import listing
+from abundia.reconstruct.result import Result
+from abundia.reconstruct.run import Run
+from abundia.reconstruct.verdict import Check, check_table
+from abundia.simulation.journal import Key, fingerprint, recall, recording
+from abundia.simulation.plan import STUDY, Plan, StudySource, open_study
+from abundia.simulation.replicates import Outcome, Replicator, Task
+from abundia.simulation.scores import Cell, score
+from abundia.tables.display import MISSING
+
+# A finding must pass its limit by this many Monte Carlo standard errors.
+_SURE = 2.0
+_LEAST_COVERAGE, _MOST_BIAS, _FEW_REPLICATES = 0.9, 0.1, 100
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Study(Result):
+    """How estimators fared on simulated data. Each table starts with scenario and estimator.
+
+    A column that ends in _se is the Monte Carlo standard error of the one before it.
+    """
+
+    kind = "study"
+
+    scores: pd.DataFrame
+    """bias is the median of estimate / truth - 1 over years and replicates, and rad the mean of its size.
+    coverage is that of the 95% intervals, width their median length over the truth, seconds CPU time a fit."""
+    years: pd.DataFrame
+    """Bias and coverage by year."""
+    pairs: pd.DataFrame
+    """Paired t-tests: the estimator's rad, coverage or aic less that of the one it is set against."""
+    verdicts: pd.DataFrame
+    """The share of fits with each verdict, and how good those fits were."""
+    flags: pd.DataFrame
+    """The share of fits in which each check was not ok."""
+    failures: pd.DataFrame
+    """Why fits failed."""
+    replicates: pd.DataFrame
+    """One row for each fit."""
+
+    def _headline(self) -> pd.DataFrame:
+        scores = self.scores
+        table = scores[["scenario", "estimator", "replicates", "failures"]].rename(
+            columns={"replicates": "n"}
+        )
+        return table.assign(
+            **{f"{name} %": with_error(scores, name, 100, 1) for name in ("bias", "rad", "coverage")}
+        )
+
+    @classmethod
+    def _restore(cls, folder: Path, record: Mapping[str, Any]) -> Self:
+        restored = super()._restore(folder, record)
+        restored._run.files = {STUDY: to_toml(record["settings"])}
+        return restored
+
+
+def with_error(table: pd.DataFrame, name: str, scale: float, decimals: int) -> list[str]:
+    """A column as "94.6 ± 0.8"."""
+    return [
+        " ± ".join(f"{x:,.{decimals}f}" if abs(x) < 1e7 else f"{x:.1e}" for x in pair if pd.notna(x))
+        or MISSING
+        for pair in table[[name, f"{name}_se"]].to_numpy() * scale
+    ]
+
+
+def study(
+    source: StudySource,
+    *,
+    replicates: int | None = None,
+    seed: int | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Study:
+    """Try estimators on simulated populations whose true numbers are known.
+
+    Args:
+        source: A study file, or a dict shaped like one.
+        replicates: For each scenario. By default as the file says, or else 200.
+        seed: By default that of the file, or else 1. The workers make no difference to the results.
+        journal: A file that keeps each finished fit. Fits that it already holds are not done again.
+        jobs: How many processes to use. By default every core, unless the job is small.
+        scheduler: The address of a Dask scheduler to use instead.
+    """
+    plan = open_study(source, replicates=replicates, seed=seed)
+    with using(jobs, scheduler):
+        outcomes, recalled = _outcomes(plan, None if journal is None else Path(journal))
+    tables = score(outcomes, plan.file.estimators)
+    provenance = {"version": __version__, "seed": plan.file.seed, "inputs": {}}
+    run = Run({STUDY: to_toml(plan.settings)}, plan.settings, provenance, plan.origin)
+    run.paths = [plan.path] if plan.path else []
+    notes = ["All the data are simulated. Failed fits are counted, and left out of the other figures."]
+    return Study(
+        title=plan.file.title or "Simulation study",
+        summary=_summary(tables["scores"]),
+        checks=check_table(_checks(tables["scores"])),
+        notes=notes + [f"{recalled:,} fits were taken from the journal."] * bool(recalled),
+        **tables,
+        _run=run,
+    )
+
+
+def _outcomes(plan: Plan, journal: Path | None) -> tuple[dict[Cell, list[Outcome]], int]:
+    replicator = Replicator(plan)
+    marks = [
+        {name: fingerprint(each.world, own, plan.file.seed) for name, own in each.estimators.items()}
+        for each in plan.scenarios
+    ]
+    done = recall(journal, {mark for own in marks for mark in own.values()})
+    wanted: dict[Cell, list[Key]] = {}
+    tasks = []
+    for i, scenario in enumerate(plan.scenarios):
+        counts = {name: plan.replicates(each) for name, each in scenario.estimators.items()}
+        for name, count in counts.items():
+            wanted[scenario.name, name] = [(marks[i][name], number) for number in range(count)]
+            # A mistake in the last scenario should not wait for hours to be found.
+            if not scenario.estimators[name].assume_vulnerability:
+                replicator.model(scenario, name)
+        for number in range(plan.file.replicates):
+            if names := [
+                name for name in counts if number < counts[name] and (marks[i][name], number) not in done
+            ]:
+                tasks.append(Task(i, number, tuple(names)))
+    recalled = sum(key in done for keys in wanted.values() for key in keys)
+    with recording(journal) as record, closing(as_finished(replicator, tasks, "Replicates")) as finished:
+        for position, found in finished:
+            task = tasks[position]
+            for name, outcome in zip(task.estimators, found, strict=True):
+                key = marks[task.scenario][name], task.replicate
+                done[key] = outcome
+                record(key, outcome)
+    return {cell: [done[key] for key in keys] for cell, keys in wanted.items()}, recalled
+
+
+def _summary(scores: pd.DataFrame) -> str:
+    fits, failures = scores["replicates"].sum(), scores["failures"].sum()
+    tally = f"Of {fits:,} fits to simulated data, {f'{failures:,}' if failures else 'none'} failed."
+    # Only estimators that met every scenario can be ranked.
+    rad = scores.pivot(index="scenario", columns="estimator", values="rad").dropna(axis=1).mean()
+    if rad.empty:
+        return tally
+    coverage = scores["coverage"][scores["estimator"] == rad.idxmin()].dropna()
+    ends = " to ".join(dict.fromkeys(f"{share:.0%}" for share in (coverage.min(), coverage.max())))
+    held = f", and its 95% intervals held the truth {ends} of the time" if len(coverage) else ""
+    nearest = "came nearest, missing" if len(rad) > 1 else "missed"
+    return f'"{rad.idxmin()}" {nearest} the true abundance by {rad.min():.0%} on average{held}. {tally}'
+
+
+def _checks(scores: pd.DataFrame) -> Iterator[Check]:
+    def where(rows: pd.DataFrame) -> str:
+        names = listing((f'"{name}"' for name in rows["scenario"]), most=3)
+        return f" in {names}" if scores["scenario"].nunique() > 1 else ""
+
+    for name, own in scores.groupby("estimator", sort=False):
+        if len(low := own[own["coverage"] + _SURE * own["coverage_se"] < _LEAST_COVERAGE]):
+            found = f'The 95% intervals of "{name}" hold the truth as little as {low["coverage"].min():.0%}'
+            yield Check("coverage", "caution", f"{found} of the time{where(low)}. Do not rely on them there.")
+        if len(off := own[own["bias"].abs() - _SURE * own["bias_se"] > _MOST_BIAS]):
+            most = off["bias"].iloc[off["bias"].abs().argmax()]
+            yield Check("bias", "caution", f'"{name}" is biased by as much as {most:+.0%}{where(off)}.')
+        if failures := own["failures"].sum():
+            found = f'"{name}" failed in {failures:,} of {own["replicates"].sum():,} fits'
+            yield Check("failures", "caution", f"{found}. Its scores leave those out, which may flatter it.")
+    if (fewest := scores["replicates"].min()) < _FEW_REPLICATES:
+        message = f"With {fewest} replicates, only large faults show. Run {_FEW_REPLICATES} or more."
+        yield Check("replicates", "caution", message)
