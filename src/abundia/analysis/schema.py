@@ -2,44 +2,19 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from abundia.analysis.formula import parse
-from abundia.errors import suggest
+from abundia.analysis.futures import MOST_SCENARIOS, ProjectionOptions, Scenario, StatedPopulation
+from abundia.analysis.sections import Amount, Label, Labels, Positive, Probability, Section, listed
 from abundia.tables import Source
 
 FORMAT = 1
 
 
-class UnknownKeyError(ValueError):
-    def __init__(self, key: str, advice: str) -> None:
-        super().__init__(key)
-        self.key, self.advice = key, advice
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _only_known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.model_fields:
-                raise UnknownKeyError(str(key), suggest(str(key), cls.model_fields))
-        return given
-
-
 def _checked(formula: str) -> str:
     parse(formula)
     return formula
-
-
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-def _spelt(given: Any) -> Any:
-    return f"{given:g}" if isinstance(given, int | float) and not isinstance(given, bool) else given
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -49,11 +24,6 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 FormulaText = Annotated[str, AfterValidator(_checked)]
-Label = Annotated[str, BeforeValidator(_spelt)]
-Labels = Annotated[list[Label], BeforeValidator(_listed), Field(min_length=1)]
-Amount = Annotated[float, Field(ge=0, le=1e15)]
-Positive = Annotated[float, Field(ge=1e-12, le=1e15)]
-Probability = Annotated[float, Field(ge=0, le=1)]
 Range = Annotated[tuple[Amount, Amount], AfterValidator(_rising)]
 
 
@@ -76,7 +46,7 @@ class DataSource(Source, Section):
 
 
 def _sources(given: Any) -> Any:
-    return [entry if isinstance(entry, dict | DataSource) else {"file": entry} for entry in _listed(given)]
+    return [entry if isinstance(entry, dict | DataSource) else {"file": entry} for entry in listed(given)]
 
 
 class Step(Section):
@@ -187,21 +157,10 @@ class FitOptions(Section):
     optimizer: Literal["auto", "pso", "spg", "nelder-mead", "bfgs", "cg", "annealing"] = "auto"
     polish: bool = True
     intervals: Literal["normal", "profile"] = "normal"
-    profiles: Annotated[list[str], BeforeValidator(_listed), Field(max_length=50)] = Field(
+    profiles: Annotated[list[str], BeforeValidator(listed), Field(max_length=50)] = Field(
         default_factory=list
     )
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
-
-
-class Projection(Section):
-    years: Annotated[int, Field(ge=1, le=1000)] = 10
-    threshold: Amount | None = None
-
-
-class Scenario(Section):
-    harvest_rate: Probability | None = None
-    effort: Amount | None = None
-    quota: Amount | None = None
 
 
 class Analysis(Section):
@@ -212,8 +171,14 @@ class Analysis(Section):
     model: ModelOptions = Field(default_factory=ModelOptions)
     priors: dict[str, StatedPrior] = Field(default_factory=dict)
     bounds: Bounds = Field(default_factory=Bounds)
-    smoothing: Annotated[list[Smoothing], BeforeValidator(_listed)] = Field(default_factory=list)
+    smoothing: Annotated[list[Smoothing], BeforeValidator(listed)] = Field(default_factory=list)
     fit: FitOptions = Field(default_factory=FitOptions)
     candidates: dict[str, ModelOptions] = Field(default_factory=dict)
-    projection: Projection = Field(default_factory=Projection)
-    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    population: StatedPopulation | None = None
+    projection: ProjectionOptions = Field(default_factory=ProjectionOptions)
+    scenarios: Annotated[dict[str, Scenario], Field(max_length=MOST_SCENARIOS)] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _stated_needs_no_data(cls, given: Any) -> Any:
+        return {"data": {}, **given} if isinstance(given, dict) and "population" in given else given
