@@ -29,7 +29,7 @@ def test_another_language_among_hundreds_of_columns(read):
         values={"sex": {"uros": "male", "naaras": "female"}, "age": {"vasa": "calf", "aikuinen": "adult"}},
         where={"Laji": "hirvi"},
     )
-    assert counts(table, "sex", "age") == {("male", "calf"): 3, ("female", "adult"): 2}
+    assert counts(table, "sex", "age") == {("male", "calf"): 3, ("female", "adult"): 2, ("female", "calf"): 0}
     assert said(table, 'Left out 4 rows in which "Laji" is not "hirvi"')
 
 
@@ -37,6 +37,7 @@ def test_ages_that_no_animal_had_are_zeros(read):
     table = read("year,sex,age | 2019,F,0.5 | 2019,F,0.5 | 2019,F,2.5 | 2020,M,1.5")
     tallied = "year,sex,0.5,1.5,2.5 | 2019,F,2,0,1 | 2020,F,0,0,0 | 2019,M,0,0, | 2020,M,0,1,"
     assert table.frame.equals(read(tallied).frame)
+    assert counts(read("year,sex,age | 2019,M,fawn | 2019,F,adult"), "sex", "age")["female", "fawn"] == 0
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,13 @@ def test_decimal_marks_and_thousands_separators(read, delimiter, decimal, thousa
     assert by_position(read(delimited(TABLE, delimiter, decimal=decimal, thousands=thousands))) == CLEAN
 
 
+def test_another_column_can_settle_a_point_in_a_file_with_commas(read):
+    assert counts(read('year,0,1,effort | 2019,2,1.020,"0,5"'))[2019, "1"] == 1020
+    alone = read("year,0,1 | 2019,2,1.020")
+    assert counts(alone)[2019, "1"] == 1.02
+    assert said(alone, "read with a decimal point")
+
+
 def test_a_number_with_two_readings_needs_the_decimal_mark(read, refusal):
     text = "year;0;1 | 2019;1.234;2.870"
     assert 'row 2, column "0": "1.234" could be 1234' in refusal(text)

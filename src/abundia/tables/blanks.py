@@ -131,9 +131,9 @@ def _skipped(own: set[str], everyone: set[str]) -> set[str]:
         order_ages([a])[0] for a in sorted(everyone) if age_label(a) not in (None, "subadult", "adult")
     ]
     mine = [each for each in classes if each.label in own]
-    if not mine:
-        return set()
     labels = {each.first: each.label for each in classes if each.first == each.last}
+    if not mine:
+        return {labels[0]} if 0 in labels and own <= {"subadult", "adult"} else set()
     half = ".5" if any(".5" in each.label for each in mine) else ""
     return {
         labels.get(age, f"{age}{half}")

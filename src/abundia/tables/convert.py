@@ -78,11 +78,15 @@ def _decimal(grid: Grid, cells: Cells) -> str:
     if grid.source.decimal or doubtful is None:
         return grid.source.decimal or "."
     marks, mark = decimal_marks(cells.labels), doubtful[-4]
-    if not marks and grid.delimiter == "," and mark == "." and not grouped_by(cells.labels):
-        return "."
     if not marks:
         others = [other.labels for other in grid.columns if is_numeric(other) and not _is_age(other)]
         marks = set().union(*map(decimal_marks, others))
+        if grid.delimiter == "," and mark == "." and "," not in marks and not grouped_by(cells.labels):
+            if not marks and grid.origin.path:
+                grid.origin.note(
+                    f'{quote(doubtful)} was read with a decimal point. If not, set decimal = ",".'
+                )
+            return "."
         grouping = set().union(*map(grouped_by, others))
         if not marks and grid.delimiter == ",":
             marks = set() if "." in grouping else {"."}

@@ -142,7 +142,7 @@ def load(sheet: Sheet, header: Header, source: Source, wanted: Sequence[int]) ->
             texts = map(itemgetter(position), chunk)
             parts.append(np.fromiter(map(known.__getitem__, texts), np.int32, len(chunk)))
 
-    end = _end_of_table(foot, sum(map(bool, header.names)), origin) or start
+    end = _end_of_table(foot, sum(map(bool, header.names)), {*overfull, *short}, origin) or start
     _check_lengths([n for n in overfull if n < end], [n for n in short if n < end], origin)
     if not numbers:
         raise _no_rows(origin, header)
@@ -165,10 +165,12 @@ def _no_rows(origin: Origin, header: Header) -> InputError:
     )
 
 
-def _end_of_table(foot: list[tuple[int, list[str]]], width: int, origin: Origin) -> int | None:
+def _end_of_table(
+    foot: list[tuple[int, list[str]]], width: int, ragged: set[int], origin: Origin
+) -> int | None:
     """The row at which the footnotes start, if there are any."""
     notes = []
-    while foot and is_footnote(foot[-1][1], width):
+    while foot and is_footnote(foot[-1][1], width, foot[-1][0] in ragged):
         notes.append(foot.pop())
     for number, row in reversed(notes):
         if text := clean(" ".join(row)):

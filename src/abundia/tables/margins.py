@@ -107,8 +107,8 @@ def _two_tiers(upper: list[str], lower: list[str]) -> list[str] | None:
     return names
 
 
-def is_footnote(row: list[str], width: int) -> bool:
-    """Whether a row at the foot of a table with `width` columns is prose."""
+def is_footnote(row: list[str], width: int, is_ragged: bool) -> bool:
+    """Whether a row at the foot of a table with `width` columns is prose. A ragged one has more or fewer."""
     cells = [cell for cell in map(clean, row) if cell]
     if not cells or _is_value(cells[0]) or parse_date(cells[0]) or is_gap(cells[0]):
         return not cells
@@ -116,7 +116,8 @@ def is_footnote(row: list[str], width: int) -> bool:
     numbers = sum(bool(_is_value(c) or parse_date(c) or age_label(c) or parse_sex(c)) for c in cells[1:])
     if _FOOTNOTE.match(cells[0]) and (not numbers or ":" in cells[0]):
         return numbers < 2 or ":" in cells[0]
-    if _FOOTNOTE.match(cells[0]) and len(cells) < width and " " in cells[0]:
+    is_marked = _FOOTNOTE.match(cells[0]) and len(cells) < width and " " in cells[0]
+    if is_marked or (is_ragged and cells[0].count(" ") > 1):
         return numbers < 2
     if len(cells) == 1:
         return " " in cells[0] or (width > 1 and not is_total(cells[0]) and len(cells[0]) > 8)
