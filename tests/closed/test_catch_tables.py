@@ -69,6 +69,14 @@ def test_biomass_uses_the_weighed_fish_and_a_fish_length_is_no_reach(write):
     assert "linear_density" not in result
 
 
+@pytest.mark.parametrize("typed", ["Trout", "trout.", "ｔｒｏｕｔ"])
+def test_fish_lost_to_another_spelling_are_flagged(write, typed):
+    fish = abundia.removal(write(FISH.replace("trout", typed, 1)))
+    assert list(fish["flags"].str.contains("spelling")) == [True, True, False]
+    table = pd.DataFrame({"species": [typed, *["trout"] * 4], "catch": [90, 70, 52, 41, 30], "effort": 1})
+    assert abundia.depletion(table)["flags"].str.contains("spelling").all()
+
+
 def test_species_share_a_surface_and_sections_do_not(write):
     text = "stream,{},pass1,pass2,surface\nA,x,80,20,100\nA,y,40,10,100\n"
     species, sections = (abundia.removal(write(text.format(h)), by="stream") for h in ("species", "section"))

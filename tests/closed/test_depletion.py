@@ -115,6 +115,7 @@ def test_rows_are_sorted_by_period_but_not_by_days_that_may_start_again():
         ({"catch": [10, None, 2], "effort": [1, 1, 1]}, "catch is blank"),
         ({"catch": [10, 5, 2]}, "no effort was found"),
         ({"catch": [10, 5, 2], "effort": [1, 1, 1], "day": [1, 2, 2]}, "same period"),
+        ({"catch": [10, 5, 2], "effort": [1, 1, 1], "date": ["1 May", "2 May", "1 May"]}, "same period"),
     ],
 )
 def test_bad_tables_are_explained(columns, words):

@@ -27,6 +27,7 @@ MEANINGS = {
     "limit-below-catch": "The classical interval starts below the catch.",
     "fractional": "Some catches are not whole numbers.",
     "uneven-rows": "Sites or visits were added up that may differ in their passes.",
+    "spelling": "Another group has the same labels spelt differently.",
     "passes-assumed": "The last pass with a fish was taken to be the last one made.",
     "weak-pool": "Even pooled, the catches say little about capture probability.",
     "unlike-pool": "Capture probability is unlike that of the other sites.",
@@ -70,6 +71,10 @@ class Flags:
         for row in rows.tolist():
             self._ids[row] += f" {flag}"
             self._messages[row] += f" {text if isinstance(text, str) else text(row)}"
+
+    def add_misspelt(self, where: ArrayLike) -> None:
+        text = "Another group has the same labels spelt differently. If they are one, spell them alike."
+        self.add(where, "caution", "spelling", text, always=True)
 
     def columns(self, all_clear: str) -> dict[str, list[str]]:
         return {

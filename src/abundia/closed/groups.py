@@ -42,7 +42,7 @@ class Groups:
     measures: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Any of surface and length; and weight, weighed and weight_variance for the fish that were weighed."""
     doubts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """What the reading left open: uneven_rows, and the passes assumed, as fewer_passes or most_passes."""
+    """What the reading left open: misspelt, uneven_rows, and passes assumed: fewer_passes, most_passes."""
     covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def periods(self, group: int) -> Periods:
@@ -88,6 +88,12 @@ class Grouping:
     def any(self, rows: Mask) -> Mask:
         return np.bincount(self.codes, rows, len(self)) > 0
 
+    def misspelt(self) -> Mask:
+        """The groups whose labels differ from another's only in how they were typed."""
+        if not self.labels.shape[1]:
+            return np.zeros(len(self), dtype=bool)
+        return self.labels.apply(_plain).duplicated(keep=False).to_numpy()
+
     def spans(self, *patterns: re.Pattern[str]) -> Mask:
         """The groups that hold several values of a column whose header fits one of the patterns."""
         spans = np.zeros(len(self), dtype=bool)
@@ -95,6 +101,10 @@ class Grouping:
             if header not in self.labels:
                 spans |= self.any(self.departs(self.sheet.labels[header]))
         return spans
+
+
+def _plain(labels: pd.Series) -> pd.Series:
+    return labels.str.normalize("NFKC").str.casefold().str.replace(" ", "").str.rstrip(".")
 
 
 def numbered(labels: pd.DataFrame) -> Integers:
@@ -141,7 +151,7 @@ def describe(grouping: Grouping, *, guessed: bool) -> list[str]:
         if guessed and squeezed(str(header)) == "area" and labels.str.fullmatch(r"[\d.,]+").all():
             notes.append(f"{header} was taken to name a place. If it is a surface, add --surface {header}.")
         distinct = labels.drop_duplicates()
-        alike = distinct[distinct.str.casefold().str.replace(" ", "").duplicated(keep=False)]
+        alike = distinct[_plain(distinct).duplicated(keep=False)]
         if len(alike):
             notes.append(f"{listing(alike)} in {header} are spelt differently, so they are separate groups.")
     return notes

@@ -262,6 +262,7 @@ def flag_data(flags: Flags, batch: Batch) -> None:
         "Several sites or visits were added up. If some had fewer passes, the estimate is too low: group by "
         "site and date as well, or give the number of passes.",
     )
+    flags.add_misspelt(batch.doubts["misspelt"])
     assumed: dict[str, Status] = {"fewer_passes": "caution", "most_passes": "ok"}
     for where, status in assumed.items():
         flags.add(

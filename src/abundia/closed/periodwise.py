@@ -51,7 +51,7 @@ def lines(periods: Periods, options: DepletionOptions) -> dict[str, Line]:
 
 
 def estimate(
-    periods: Periods, fitted: dict[str, Line], method: str, options: DepletionOptions
+    periods: Periods, fitted: dict[str, Line], method: str, options: DepletionOptions, *, misspelt: bool
 ) -> dict[str, Any]:
     """One row of the result."""
     total, flags = periods.catch.sum(), Flags(1)
@@ -66,6 +66,7 @@ def estimate(
         row = _numbers(line, total, options)
         _flag_line(flags, line, row, total, options.level)
         _flag_method(flags, periods, fitted, method, options)
+    flags.add_misspelt(misspelt)
     said = flags.columns("The catch rate fell along a straight line.")
     return {"total": total, **row, "interval": interval, **{name: text for name, (text,) in said.items()}}
 

@@ -71,11 +71,11 @@ def _methods(batch: passwise.Batch, options: RemovalOptions) -> tuple[str, ...]:
 def depletion_rows(groups: Groups, options: DepletionOptions, notes: list[str]) -> pd.DataFrame:
     rows: list[dict[str, Any]] = []
     methods: tuple[str, ...] = options.method or tuple(periodwise.NAMES)
-    for group in range(len(groups.labels)):
+    for group, misspelt in enumerate(groups.doubts["misspelt"]):
         periods = groups.periods(group)
         fitted = periodwise.lines(periods, options)
         for method in methods:
-            row = periodwise.estimate(periods, fitted, method, options)
+            row = periodwise.estimate(periods, fitted, method, options, misspelt=misspelt)
             rows.append({"method": method, **row, "periods": len(periods.catch)})
     frame = pd.DataFrame(rows, index=np.repeat(np.arange(len(groups.labels)), len(methods)))
     return _finish(frame, groups, options.level, notes)

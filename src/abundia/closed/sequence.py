@@ -11,7 +11,7 @@ from abundia.closed.groups import KIND, PLACE, TIME, Grouping, Groups, Integers,
 from abundia.closed.options import DepletionOptions
 from abundia.closed.search import Floats
 from abundia.errors import InputError, listing
-from abundia.tables.catches import Sheet, find
+from abundia.tables.catches import Sheet, find, squeezed
 
 ROLES = {"catches": ("catch", "effort", "index", "index_catch", "surface", "length")}
 _COUNTED = re.compile(r"(period|pass|run|occasion)(no|number)?")
@@ -49,7 +49,8 @@ def sequence(sheets: Mapping[str, Sheet], options: DepletionOptions, notes: list
     extents = measures.extents(
         grouping, {}, notes, summed=np.zeros(len(grouping), dtype=bool), per_fish=False
     )
-    return Groups(grouping.labels, spread(catch), spread(effort), spread(index), extents)
+    doubts = pd.DataFrame({"misspelt": grouping.misspelt()})
+    return Groups(grouping.labels, spread(catch), spread(effort), spread(index), extents, doubts)
 
 
 def _rates(sheet: Sheet) -> tuple[Floats, Floats, Floats]:
@@ -94,6 +95,8 @@ def _places(grouping: Grouping, header: str | None, notes: list[str], *, trusted
         problem = (
             "an earlier row has the same period. Add the two together, or tell their groups apart with --by."
         )
+        if squeezed(header) == "date":
+            sheet.refuse(again, header, problem)
         when = pd.to_numeric(text, errors="coerce")
         if when.isna().all():
             when = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).rank(method="min")

@@ -95,6 +95,8 @@ def tally(sheets: Mapping[str, Sheet], options: RemovalOptions, notes: list[str]
         )
     uneven = (within & (rows != rows[:, :1])).any(axis=1) | (form == "fish")
     doubts = {
+        # A row that holds all its passes loses no fish to another spelling.
+        "misspelt": grouping.misspelt() if form != "site" or options.by else False,
         "uneven_rows": uneven & (stated is None) & grouping.spans(PLACE, TIME),
         "fewer_passes": assumed & (made < made.max()),
         "most_passes": assumed & (made == made.max()),
