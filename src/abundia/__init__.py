@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from abundia.reconstruct.comparison import compare
     from abundia.reconstruct.fitting import fit
     from abundia.report.saving import load, save
+    from abundia.viability.projecting import project
 
 _HOMES = {
     "compare": "abundia.reconstruct.comparison",
     "depletion": "abundia.closed.calls",
     "fit": "abundia.reconstruct.fitting",
     "load": "abundia.report.saving",
+    "project": "abundia.viability.projecting",
     "removal": "abundia.closed.calls",
     "save": "abundia.report.saving",
 }
@@ -32,6 +34,7 @@ __all__ = [
     "depletion",
     "fit",
     "load",
+    "project",
     "removal",
     "save",
 ]

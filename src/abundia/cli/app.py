@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError
 
 from abundia import FitError, InputError, __version__
-from abundia.cli import closed, examples, reconstruction
+from abundia.cli import closed, examples, projection, reconstruction
 
 app = App(
     name="abundia",
@@ -21,6 +21,7 @@ _COMMANDS: tuple[Callable[..., int], ...] = (
     reconstruction.check,
     reconstruction.fit,
     reconstruction.compare,
+    projection.project,
     closed.removal,
     closed.depletion,
 )

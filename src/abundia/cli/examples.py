@@ -1,6 +1,7 @@
 """`abundia demo` and `abundia example`."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import abundia
@@ -13,10 +14,17 @@ EXAMPLES = Path(abundia.__file__).with_name("examples")
 
 
 def demo(*, options: Output = DEFAULT_OUTPUT) -> int:
-    """Fit the otter example and write its report."""
+    """Fit the otter example, project it, and write both reports."""
     with working("Fitting", options):
         result = abundia.fit(EXAMPLES / "otter" / "analysis.toml", seed=options.seed)
-    return hand_over(result, options, Path("abundia-demo"))
+        projection = abundia.project(result)
+    folder = options.output or Path("abundia-demo")
+    status = hand_over(result, options, folder)
+    # Standard output holds only one JSON document, which is the fit's.
+    if options.output or not options.json:
+        rest = replace(options, output=folder / "projection", json=False, quiet=options.quiet or options.json)
+        hand_over(projection, rest, folder)
+    return status
 
 
 def example(name: str | None = None, folder: Path | None = None, /) -> int:

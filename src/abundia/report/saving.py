@@ -16,6 +16,7 @@ from abundia.tables.export import to_csv, to_json
 _KINDS = {
     "fit": ("abundia.reconstruct.reconstruction.Fit", "abundia.report.reconstruction"),
     "comparison": ("abundia.reconstruct.comparison.Comparison", "abundia.report.comparison"),
+    "projection": ("abundia.viability.projection.Projection", "abundia.report.projection"),
 }
 _CLOSED = ("removal", "depletion")
 

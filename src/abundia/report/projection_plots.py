@@ -1,0 +1,65 @@
+"""Plots of a projection: fans of abundance, and curves of risk."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from abundia.report.figures import BLUE, GREY, INK, ORANGE, by_year, panels, series, svg
+
+_BANDS = (("lower", "upper", 0.12), ("q05", "q95", 0.12), ("q25", "q75", 0.25))
+# A band taller than this many times the highest median would flatten every line.
+_HEADROOM = 3
+
+
+@svg
+def fans(table: pd.DataFrame, past: pd.DataFrame, threshold: float | None) -> Figure:
+    """A panel for each scenario, all on one scale."""
+    groups = list(table.groupby("scenario", sort=False))
+    figure, all_axes = panels(len(groups), columns=2 if len(groups) in (2, 4) else 3, height=2.6)
+    both = pd.concat([table, past])
+    top = 1.05 * max(min(both["upper"].max(), _HEADROOM * both["estimate"].max()), threshold or 0, 1)
+    for axes, (name, rows) in zip(all_axes, groups, strict=True):
+        for own, colour, bands in ((past, GREY, _BANDS[:1]), (rows, BLUE, _BANDS)):
+            for low, high, alpha in bands:
+                upper = own[high].fillna(2 * top).clip(upper=2 * top)
+                axes.fill_between(own["year"], own[low], upper, color=colour, alpha=alpha, linewidth=0)
+            axes.plot(own["year"], own["estimate"], color=INK if own is past else BLUE)
+        if threshold is not None:
+            axes.axhline(threshold, color=ORANGE, linestyle="--", linewidth=1)
+        axes.set_ylim(0, top)
+        axes.set_title(str(name)[:40])
+        by_year(axes, ticks=5)
+    return figure
+
+
+@svg
+def decline(table: pd.DataFrame) -> Figure:
+    figure, axes = _curves(table, "ratio", "p")
+    axes.axvline(1, color=GREY, linewidth=1)
+    axes.set_xlim(0, table["ratio"].max())
+    axes.set_xlabel("Final number, as a multiple of the starting number")
+    axes.set_ylabel("Chance of ending below it")
+    return figure
+
+
+@svg
+def risk(table: pd.DataFrame) -> Figure:
+    figure, axes = _curves(table, "year", "p_quasi_extinction")
+    by_year(axes)
+    axes.set_ylim(0, min(max(1.15 * table["p_quasi_extinction"].max(), 0.05), 1.02))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set_ylabel("Chance of having fallen below")
+    return figure
+
+
+def _curves(table: pd.DataFrame, x: str, y: str) -> tuple[Figure, Axes]:
+    figure, (axes,) = panels(height=3.3)
+    axes.set_position((0.1, 0.15, 0.66, 0.8))
+    for i, (name, rows) in enumerate(table.groupby("scenario", sort=False)):
+        # A leading underscore would hide a label from the legend.
+        axes.plot(rows[x], rows[y], label=f" {name}"[:26], markevery=max(len(rows) // 10, 1), **series(i))
+    axes.set_ylim(0, 1.02)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=8.5)
+    return figure, axes

@@ -1,0 +1,223 @@
+"""A fitted model as a stock to project."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import sparse, special
+
+from abundia.analysis.links import LOG, LOGIT
+from abundia.analysis.opening import Opened
+from abundia.analysis.schema import Step
+from abundia.engine.special import TINY, Array, Indices
+from abundia.errors import listing
+from abundia.evidence.catch import Catch
+from abundia.population.cycle import EXPECTED, FLOOR, Cycle, Kept
+from abundia.population.dynamics import History, Population
+from abundia.population.rates import Rate
+from abundia.reconstruct.optimum import Optimum
+from abundia.reconstruct.verdict import Check
+from abundia.viability.draws import Features, drawn
+from abundia.viability.extrapolation import choices, features_of, future_of
+from abundia.viability.renewal import from_history
+from abundia.viability.stock import EXTREME, Elapsed, Future, Stock
+
+# The step that scenarios get in a model that has neither a harvest nor a removal.
+_ADDED = Step(name="future harvest", kind="harvest")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    area: str
+    optimum: Optimum
+    posterior: Array | None
+    opened: Opened
+    """With the projection's own options."""
+
+    @property
+    def population(self) -> Population:
+        return self.optimum.model.population
+
+    @property
+    def year(self) -> int:
+        return int(self.population.grid.years[-1])
+
+    @cached_property
+    def cycle(self) -> Cycle:
+        cycle = self.population.cycle
+        taking = any(step.kind != "survival" for step in cycle.steps)
+        return cycle if taking else replace(cycle, steps=(_ADDED, *cycle.steps))
+
+    @property
+    def managed(self) -> list[str]:
+        catches = [each.step for each in self.optimum.model.evidence if isinstance(each, Catch)]
+        return [*self.cycle.named("harvest"), *dict.fromkeys(catches)] or self.cycle.named("removal")
+
+    @property
+    def renewal(self) -> str:
+        """The model of future recruitment."""
+        if (model := self.population.recruits.model) != "free":
+            return model
+        only_males = list(self.population.grid.classes) == ["male"]
+        return self.opened.analysis.projection.recruitment or ("mean" if only_males else "per-capita")
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"The harvest of {self.year} is the observed one. Scenarios begin in {self.year + 1}."]
+        if self.population.recruits.model == "free":
+            what = "recruits per breeder" if self.renewal == "per-capita" else "number of recruits"
+            notes.append(
+                f"Recruitment was fitted year by year, so each draw's future takes the mean {what}, and the "
+                "yearly spread, from its own history."
+            )
+        if others := [step for step in self.cycle.named("removal") if step not in self.managed]:
+            notes.append(
+                f"{listing(others)} will take the same share of the animals as in {self.year}, unless a "
+                "scenario names that step."
+            )
+        if self.population.reporting:
+            notes.append("Quotas and yields count every animal killed, whether it is reported or not.")
+        return notes
+
+    @property
+    def checks(self) -> list[Check]:
+        if self.opened.analysis.projection.recruitment and self.population.recruits.model != "free":
+            raise self.opened.error(
+                '"recruitment" in [projection] is for a fit with free recruitment; this one has a model of '
+                "its own. Remove it."
+            )
+        return list(choices(self._rates, self.population.grid, self.opened))
+
+    def stock(self, count: int, rng: np.random.Generator | None) -> Stock:
+        population, options = self.population, self.opened.analysis.projection
+        grid, recruits = population.grid, population.recruits
+        with np.errstate(all="ignore"):
+            features = drawn(self._features, self.optimum, self.posterior, count, rng)
+        features = {name: np.clip(own, -EXTREME, EXTREME) for name, own in features.items()}
+        if self.area:
+            # Separate fits share assumptions, so their errors are taken to go the same way.
+            order = np.argsort(features["totals"][0], kind="stable")
+            features = {name: own[:, order] for name, own in features.items()}
+        numbers = _scaled(np.exp(features["numbers"]), grid.area_index, np.exp(features["totals"]))
+        if rng is not None and (published := self.optimum.model.published) and self.optimum.model.inflates:
+            # Its numbers are counts scaled up, so they carry the counts' own error.
+            shape = published.data["spread"][-grid.size :, None] + 0.5
+            numbers = numbers * rng.gamma(shape, 1 / shape, numbers.shape)
+        past = len(grid.years) - (recruits.rate is not None)
+        future = partial(future_of, features=features, options=options, past=past)
+        if recruits.rate:
+            recruitment = replace(future(recruits.rate), level=features["correction"])
+        else:
+            recruitment = from_history(features["renewal"].reshape(-1, recruits.streams, count), rng)
+        theta = np.zeros((self._read.max(initial=-1) + 1, count))
+        theta[self._read] = features["theta"]
+        elapsed, removed = self._last_year(numbers, features)
+        hazards = {step: future(rate) for step, rate in population.vulnerability.items()} | removed
+        pressure, herds = self.optimum.model.pressure(self.optimum.model.columns), grid.herd_of_place
+        effort = {step: np.ones((grid.size, 1)) * (step != _ADDED.name) for step in hazards}
+        effort |= {step: own[herds[-grid.size :]] for step, own in pressure.effort.items()}
+        return Stock(
+            self.cycle,
+            replace(recruits, model=self.renewal),
+            theta,
+            numbers,
+            elapsed,
+            hazards,
+            effort,
+            future(population.survival),
+            recruitment,
+            past,
+        )
+
+    @property
+    def _rates(self) -> list[Rate]:
+        population = self.population
+        rates = [*population.vulnerability.values(), population.survival, population.recruits.rate]
+        return [rate for rate in rates if rate]
+
+    @cached_property
+    def _read(self) -> Indices:
+        """The unknowns that recruitment reads directly."""
+        groups = [self.population.recruits.sex_ratio, self.population.recruits.crowding]
+        return np.array([i for group in groups if group for i in group.indices], dtype=np.intp)
+
+    def _features(self, theta: Array) -> Features:
+        model, recruits, grid = self.optimum.model, self.population.recruits, self.population.grid
+        history = model.reported(model.history(theta))
+        last = partial(history.in_year, year=len(grid.years) - 1)
+        numbers, rates = last(history.numbers[0]), history.rates
+        found = {
+            "numbers": np.log(numbers + TINY),
+            "totals": np.log(_sums(grid.area_index) @ numbers + TINY),
+            "survival": _logit(last(rates.survival)),
+            "theta": theta[self._read],
+            **{f"harvest {step}": _logit(last(own)) for step, own in rates.harvest.items()},
+        }
+        if rates.reporting is not None:
+            found["reporting"] = _logit(last(rates.reporting))
+        for rate in self._rates:
+            found |= features_of(rate, theta)
+        if recruits.rate:
+            return found | {"correction": recruits.correction(theta)}
+        return found | {"renewal": self._renewal(history)}
+
+    def _renewal(self, history: History) -> Array:
+        """For each year after the first and each stream: the log of recruits, or of recruits per breeder."""
+        recruits, rows = self.population.recruits, []
+        for year in range(1, len(self.population.grid.years)):
+            young = recruits.entry.T @ history.in_year(history.numbers[0], year)
+            if self.renewal == "per-capita":
+                young = young / (recruits.breeders @ history.in_year(history.numbers[-1], year - 1) + 0.5)
+            rows.append(np.log(young + 1e-9))
+        return np.concatenate(rows)
+
+    def _last_year(self, numbers: Array, features: Features) -> tuple[Elapsed, dict[str, Future]]:
+        """What each step took, and the hazard at which each step without a vulnerability goes on."""
+        cycle, survival = self.cycle, LOGIT.natural(features["survival"])
+        history, last = self.optimum.history, len(cycle.grid.years) - 1
+        taken: dict[str, Array] = {}
+        hazards: dict[str, Future] = {}
+
+        def kept(step: Step, present: Array) -> Array:
+            if step is _ADDED:
+                taken[step.name] = 0 * present
+            elif step.kind == "harvest":
+                taken[step.name] = self._kill(step.name, present, features)
+            else:
+                taken[step.name] = history.in_year(history.kill(step.name), last) + 0 * present
+            share = np.minimum(taken[step.name] / (present + TINY), 1)
+            if step.name not in self.population.vulnerability:
+                hazard = -np.log1p(-np.minimum(share, 1 - FLOOR))
+                hazards[step.name] = Future(LOG, np.log(hazard + TINY))
+            return 1 - share
+
+        forces: dict[str, Kept] = {step.name: partial(kept, step) for step in cycle.steps}
+        cycle.year(numbers, forces | cycle.surviving(survival), EXPECTED)
+        return Elapsed(taken, survival), hazards
+
+    def _kill(self, step: str, present: Array, features: Features) -> Array:
+        """The observed harvest where there is one, and beside it whatever went unreported."""
+        grid = self.population.grid
+        expected = present * LOGIT.natural(features[f"harvest {step}"])
+        table = next((each for each in self.optimum.model.harvests if each.step == step), None)
+        if table is None:
+            return expected
+        reported = expected * LOGIT.natural(features["reporting"]) if "reporting" in features else expected
+        # Where some animals were not classified, only the area's total is known.
+        aged = table.tallies.exact[table.rows.year == self.year].all()
+        group, observed = grid.unit if aged else grid.area_index, table.spread()[-1][:, None]
+        known = ~np.isnan(observed)
+        matched = _scaled((reported + TINY) * known, group, _sums(group) @ np.nan_to_num(observed))
+        return expected - reported + np.where(known, matched, reported)
+
+
+def _sums(group: Indices) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+
+
+def _scaled(values: Array, group: Indices, totals: Array) -> Array:
+    return values / (_sums(group) @ values + TINY**2)[group] * totals[group]
+
+
+def _logit(share: Array) -> Array:
+    return special.logit(np.clip(share, 1e-15, 1 - 1e-15))
