@@ -17,6 +17,7 @@ BODY = "2019,1,2 | 2020,3,4"
         "year,fawn,adult | 2019,1,2 | 2020*,3,4 |  | * preliminary | Source: DNR, 2021",
         f" YEAR ,Fawns\u00a0,  Adúlt | {BODY}",
         f"year,fawn,adult | {BODY} | Compiled by J Smith, 2021 | Data from the DNR, Madison, Wisconsin, USA",
+        "year;fawn;adult | 2019;1,0;2 | 2020;3,0;4 | * first count, 2019 | Source: check stations, 2021",
         f"sep=, | year,fawn,adult | {BODY}",
         "adult,year,fawn | 4,2020,3 | 2,2019,1",
         "year,fawn,adult | 2019,1,2 | year,fawn,adult | 2020,3,4",

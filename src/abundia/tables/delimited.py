@@ -17,6 +17,7 @@ from abundia.tables.table import Origin
 _DELIMITERS = "\t;|,"
 BLOCK = 1 << 21  # characters
 CHUNK = 512  # rows
+_PROSE = re.compile(r"[^\W\d]{2},? [^\W\d]+(?:,? [^\W\d]|, )")
 _QUOTES = 'Close the quotation mark ("), or remove it.'
 
 
@@ -110,7 +111,7 @@ def _sniff(start: str) -> str:
         if len(numeric) * 2 >= len(lines) > 0:
             return " "
     # Titles and footnotes have commas whatever the delimiter is.
-    tabular = [line for line in lines if not re.search(r"[^\W\d]{2},? [^\W\d]+,? [^\W\d]", line)] or lines
+    tabular = [line for line in lines if not _PROSE.search(line)] or lines
     scores = {mark: sum(mark in line.strip() for line in tabular) for mark in _DELIMITERS}
     best = max(_DELIMITERS, key=lambda mark: (scores[mark], split[mark]))
     return best if split[best] else ","
