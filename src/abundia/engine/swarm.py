@@ -17,7 +17,7 @@ _ITERATIONS = 5000
 _PATIENCE = 200
 
 
-def swarm(search: Search) -> Array:
+def swarm(search: Search, iterations: int = _ITERATIONS) -> Array:
     """The best point found in the search's box. It needs no starting values."""
     rng, size = search.rng, len(search.lower)
     span = search.upper - search.lower
@@ -28,7 +28,7 @@ def swarm(search: Search) -> Array:
     answer, answer_score = search.start, (np.inf, np.inf)
     leader_score, links, idle = (np.inf, np.inf), None, 0
 
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         rank = _ranks(own_score)
         leader = int(rank.argmin())
         idle += 1

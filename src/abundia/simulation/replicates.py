@@ -11,7 +11,8 @@ from abundia.engine.solve import one_thread
 from abundia.errors import FitError, InputError
 from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.assessment import examine
-from abundia.reconstruct.diagnostics.refits import yearly
+from abundia.reconstruct.diagnostics.diagnosing import quick_checks
+from abundia.reconstruct.diagnostics.refits import Subject, yearly
 from abundia.reconstruct.inputs import read_inputs
 from abundia.reconstruct.model import Model
 from abundia.reconstruct.objective import Objective
@@ -111,25 +112,26 @@ class Replicator:
             if not sample.harvest.any():
                 raise FitError("No animal was harvested.")
             optimum = Optimum.of(sample.into(model), seed=seed, objective=objective)
-            return _scored(optimum, estimator, truth, time.thread_time() - began, seed)
+            subject = Subject(optimum, lambda: read_inputs(self._analysis(scenario, name, sample)))
+            return _scored(subject, estimator, truth, time.thread_time() - began, seed)
         except FitError as error:
             return Outcome(time.thread_time() - began, str(error))
 
 
-def _scored(optimum: Optimum, estimator: Estimator, truth: np.ndarray, seconds: float, seed: int) -> Outcome:
+def _scored(subject: Subject, estimator: Estimator, truth: np.ndarray, seconds: float, seed: int) -> Outcome:
+    optimum = subject.optimum
     checks: list[Check] = []
     if estimator.checks == "none" and estimator.fit.intervals == "normal":
-        estimate, lower, upper = yearly(optimum)
+        found: Any = yearly(optimum)
     else:
         assessment = examine(optimum)
         checks += assessment.checks
-        estimate, lower, upper = assessment.tables["abundance"][["estimate", "lower", "upper"]].to_numpy().T
+        found = assessment.tables["abundance"]
+    estimate, lower, upper = (np.asarray(found[name]) for name in ("estimate", "lower", "upper"))
     if not np.isfinite(estimate).all():
         raise FitError("The fit gave no finite estimate.")
     if estimator.checks == "diagnose":
-        from abundia.reconstruct.diagnostics.diagnosing import quick_checks
-
-        checks += quick_checks(optimum, seed)
+        checks += quick_checks(subject, seed)
     judged = estimator.checks != "none"
     return Outcome(
         seconds,

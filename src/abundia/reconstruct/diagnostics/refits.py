@@ -1,23 +1,117 @@
 """What every diagnostic shares."""
 
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from abundia.engine.special import Array
+from abundia.analysis.opening import Opened
+from abundia.engine.special import TINY, Array, Mask
+from abundia.errors import FitError, InputError
+from abundia.evidence.base import Input
+from abundia.reconstruct.assembly import assemble
+from abundia.reconstruct.crossvalidation import cross_validate
+from abundia.reconstruct.model import Model
 from abundia.reconstruct.optimum import Optimum
-from abundia.reconstruct.uncertainty import Normal
+from abundia.reconstruct.uncertainty import Estimates, Normal
+from abundia.reconstruct.verdict import Check
+
+Row = dict[str, Any]
+
+# A Newton step from a refit may gain this much log-likelihood, as for the fit itself.
+_NEAR_ENOUGH = 0.01
 
 
-def yearly(optimum: Optimum) -> tuple[Array, Array, Array]:
-    """The estimate, lower and upper of a fit's abundance table, without the cost of its other tables."""
+@dataclass(frozen=True)
+class Subject:
+    """The fit under test."""
+
+    optimum: Optimum
+    inputs: Callable[[], Sequence[Input]]
+    """Its tables, for a refit whose model has another shape."""
+
+    @classmethod
+    def of(cls, opened: Opened, inputs: Sequence[Input]) -> "Subject":
+        """Fitted afresh, so that every worker starts from the very same numbers."""
+        optimum = fitted(opened, inputs)
+        return cls(cross_validate(optimum)[0], lambda: inputs)
+
+    def refit(self, model: Model) -> Optimum:
+        return settled(self.optimum.refit(model))
+
+    def reshaped(self, inputs: Sequence[Input], **sections: Any) -> Optimum:
+        model = self.optimum.model
+        weights = zip(model.analysis.smoothing, model.weights.tolist(), strict=True)
+        smoothing = [penalty.model_copy(update={"weight": weight}) for penalty, weight in weights]
+        try:
+            return settled(fitted(model.opened.changed(smoothing=smoothing, **sections), inputs))
+        except InputError as error:
+            raise FitError(str(error)) from None
+
+
+@dataclass(frozen=True)
+class Part:
+    """One diagnostic, as trials that can run anywhere and in any order."""
+
+    name: str
+    title: str
+    columns: dict[str, str]
+    trials: Callable[[Model, int], list[Row]]
+    """From the model and the number asked for, the columns that say what each trial is."""
+    run: Callable[[Subject, Row, np.random.Generator], list[Row]]
+    checks: Callable[[pd.DataFrame], Iterable[Check]]
+    """From the rows of the trials that succeeded."""
+    statistics: Callable[[pd.DataFrame], list[tuple[str, float, float]]] = lambda rows: []
+    about_abundance: bool = True
+
+    def attempt(self, subject: Subject, trial: Row, seed: int) -> list[Row]:
+        rng = np.random.default_rng([seed, *repr((self.name, *trial.values())).encode()])
+        try:
+            with np.errstate(all="ignore"):
+                return [trial | row | {"failure": ""} for row in self.run(subject, trial, rng)]
+        except FitError as error:
+            return [trial | {"failure": str(error)}]
+
+    def table(self, rows: list[Row]) -> pd.DataFrame:
+        types = {"area": "str", **self.columns, "failure": "str"}
+        return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+
+def fitted(opened: Opened, inputs: Sequence[Input]) -> Optimum:
+    model = assemble(opened, inputs, spare_priors=True)
+    return Optimum.of(model, seed=model.analysis.fit.seed, optimizer="auto")
+
+
+def settled(optimum: Optimum) -> Optimum:
+    solution = optimum.solution
+    if not solution.feasible or solution.saddle or solution.shortfall > _NEAR_ENOUGH:
+        raise FitError("The fit stopped short of an optimum.")
+    return optimum
+
+
+def yearly(optimum: Optimum) -> Estimates:
+    """The columns of a fit's abundance table, without the cost of its other tables."""
     model = optimum.model
     years, size = len(model.grid.years), model.grid.size
     sums = sparse.csr_array((np.ones(years * size), np.arange(years * size), np.arange(years + 1) * size))
     with np.errstate(all="ignore"):
         found = Normal(optimum).amounts("numbers", sums)
     killed = sum(np.nansum(each.spread(), axis=1) for each in model.harvests)
-    return (
-        found["estimate"],
-        np.maximum(found["lower"], np.minimum(killed, found["estimate"])),
-        found["upper"],
-    )
+    return found | {"lower": np.maximum(found["lower"], np.minimum(killed, found["estimate"]))}
+
+
+def shift(before: Optimum, after: Optimum, years: Mask | slice = slice(None)) -> float:
+    """The relative change in the level of abundance: its geometric mean over these years."""
+    return float(np.expm1(min(np.log((after.totals + TINY) / (before.totals + TINY))[years].mean(), 50)))
+
+
+def surprise(change: Array, fewer: Array, whole: Array) -> Array:
+    """A relative change that came of having fewer data, over its SD if the model is right.
+
+    The two estimates are nested, so its variance is the difference of theirs, `fewer` and `whole`, on the
+    log scale. Both are themselves estimates, hence the floor.
+    """
+    return np.log1p(change) / np.sqrt(np.maximum(fewer - whole, 0.1 * whole) + TINY)

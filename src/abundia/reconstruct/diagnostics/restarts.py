@@ -1,0 +1,79 @@
+"""Is the optimum the best there is? Start from elsewhere, and search with a particle swarm."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from abundia.engine.laplace import Marginal
+from abundia.engine.search import Search
+from abundia.engine.solve import solve
+from abundia.engine.swarm import swarm
+from abundia.reconstruct.diagnostics.refits import Part, Row, Subject, settled, shift
+from abundia.reconstruct.model import Model
+from abundia.reconstruct.verdict import Check, change
+
+# In log-likelihood: optima this close are the same, and this close are about equally credible.
+_SAME, _RIVAL = 0.01, 2.0
+_NOTABLE = 1.1
+# With random effects each of the swarm's 40 points is a fit in itself, so it flies less long.
+_FLIGHTS, _SHORT_FLIGHTS = 2000, 15
+
+
+def _trials(model: Model, starts: int) -> list[Row]:
+    return [{"method": "swarm", "start": 0}, *({"method": "jitter", "start": i + 1} for i in range(starts))]
+
+
+def _run(subject: Subject, trial: Row, rng: np.random.Generator) -> list[Row]:
+    best = subject.optimum
+    problem = replace(best.solution.problem, start=best.solution.unknowns)
+    start, outer = problem.start.copy(), problem.graph.outer
+    if trial["method"] == "jitter":
+        start[outer] += rng.normal(size=len(outer)) * problem.reach[outer] / 4
+    elif len(outer):
+        marginal = Marginal(problem)
+        marginal.slope(best.solution.point)
+        flights = _SHORT_FLIGHTS if len(problem.graph.inner) else _FLIGHTS
+        start[outer] = swarm(Search(marginal, rng), flights)
+    problem = replace(problem, start=np.clip(start, problem.lower, problem.upper))
+    found = settled(replace(best, solution=solve(problem, seed=int(rng.integers(2**31)))))
+    moved = shift(best, found) if best.model.counts_animals else np.nan
+    return [{"gain": best.solution.value - found.solution.value, "change": moved}]
+
+
+def _checks(rows: pd.DataFrame) -> Iterator[Check]:
+    far = np.abs(np.log1p(rows["change"])) > np.log(_NOTABLE)
+    best = rows["gain"].idxmax()
+    if rows["gain"][best] > _SAME:
+        moved = rows["change"][best]
+        effect = "" if np.isnan(moved) else f", and abundance there differs by {change(1 + moved)}"
+        yield Check(
+            "optimum",
+            "unreliable" if far[best] else "caution",
+            f"Another start found a better fit, by {rows['gain'][best]:,.2f} in log-likelihood{effect}. Fit "
+            'again with optimizer = "pso" in [fit], or simplify the model.',
+        )
+    elif len(rivals := rows[far & (rows["gain"] > -_RIVAL)]):
+        furthest = rivals["change"].iloc[np.abs(np.log1p(rivals["change"].to_numpy())).argmax()]
+        yield Check(
+            "optimum",
+            "caution",
+            f"Another start found a fit about as good whose abundance differs by {change(1 + furthest)}. The "
+            "intervals may not allow for it. Add data on the harvest rate, or state priors.",
+        )
+    else:
+        same = int((rows["gain"] > -_SAME).sum())
+        searches = f"{len(rows)} searches{', one by particle swarm,' * ('swarm' in set(rows['method']))}"
+        yield Check("optimum", "ok", f"Of {searches} none found a better fit, and {same} found the same.")
+
+
+RESTARTS = Part(
+    name="jitter",
+    title="Other starts",
+    columns={"method": "str", "start": "int64", "gain": "float", "change": "float"},
+    trials=_trials,
+    run=_run,
+    checks=_checks,
+    about_abundance=False,
+)
