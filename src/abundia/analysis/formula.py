@@ -66,6 +66,7 @@ class _Parser:
         self._accept("~")
         fixed: dict[frozenset[Variable], Term] = {}
         random: dict[frozenset[str], RandomTerm] = {}
+        baseline = True
         while True:
             if self._rest[-1] == "(" or self._rest[-2:] in (["(", "rw"], ["(", "ar1"]):
                 term = self._random()
@@ -73,12 +74,16 @@ class _Parser:
                     raise ValueError(
                         f"the random effect of {':'.join(term.groups)} is there twice. Remove one"
                     )
-            elif not (self._accept("1") or self._accept("0")):
+            elif self._accept("0"):
+                baseline = False
+            elif not self._accept("1"):
                 fixed |= {frozenset(term): term for term in self._crossed()}
             if not self._accept("+"):
                 break
         if self._rest[-1]:
             self._stuck()
+        if not baseline and not fixed:
+            raise ValueError('a rate needs a baseline, so "0" must come with a term such as age. Write "~ 1"')
         return Formula(tuple(sorted(fixed.values(), key=len)), tuple(random.values()))
 
     def _crossed(self) -> list[Term]:

@@ -21,7 +21,7 @@ _KEPT_INSTRUCTIONS = 300_000
 _KEPT_GRAPHS = 8
 _kept: "OrderedDict[bytes, Graph]" = OrderedDict()
 # Instructions times unknowns. Up to here, derivatives that are written out in full are worth their building.
-DIRECT_UP_TO = 200_000
+DIRECT_UP_TO = 60_000
 
 
 class Curvature(Protocol):

@@ -10,13 +10,14 @@ import numpy as np
 from scipy.optimize import nnls
 
 from abundia.engine.laplace import Marginal, Point
-from abundia.engine.special import Array
+from abundia.engine.special import Array, Mask
 
 FEASIBLE = 1e-7
-_SETTLED = 1e-9
+_SETTLED = 1e-8
 _LONGEST_STEP = 2.0
 _ITERATIONS = 200
 _REMEASURE_EVERY = 25
+_LEAP = 4.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ def violation(slack: Array) -> float:
     return float(np.maximum(-slack, 0).sum())
 
 
-def newton(marginal: Marginal, start: Array, *, learnt: Array | None = None) -> Point | None:
+def newton(
+    marginal: Marginal, start: Array, *, learnt: Array | None = None, leaps: bool = True
+) -> Point | None:
     """Minimise from `start`. Returns the last point reached, which the caller must judge."""
     point = marginal.at(np.clip(start, marginal.lower, marginal.upper))
     if point is None or not len(start):
@@ -48,6 +51,7 @@ def newton(marginal: Marginal, start: Array, *, learnt: Array | None = None) -> 
     slope, walls = marginal.slope(point), Walls.at(marginal, point.outer)
     forces: Array = np.zeros(len(walls.slack))
     penalty, radius, measured = 1.0, _LONGEST_STEP / 2, False
+    may_leap, left = np.full(len(start), leaps and not marginal.enforced), np.full(len(start), np.nan)
     for iteration in range(1, _ITERATIONS):
         if not np.isfinite(slope.gradient).all() or not np.isfinite(slope.curvature + learnt).all():
             break
@@ -66,10 +70,22 @@ def newton(marginal: Marginal, start: Array, *, learnt: Array | None = None) -> 
             learnt = _rank_one_update(learnt, moved, change)
             cut_short = np.abs(moved).max() < 0.9 * np.abs(step).max()
             radius = max(np.abs(moved).max(), radius / 4) if cut_short else min(2 * radius, _LONGEST_STEP)
+            tail = may_leap & _on_tail(moved, slope.gradient, new_slope.gradient)
             point, slope, walls = found, new_slope, new_walls
+            if tail.any() and (beyond := _leap(marginal, point, tail * np.sign(moved))):
+                left = np.where(tail & np.isnan(left), point.outer, left)
+                point, slope, walls = beyond, marginal.slope(beyond), Walls.at(marginal, beyond.outer)
+                learnt = learnt * np.outer(~tail, ~tail)
+                learnt[tail, tail] = (2 * np.abs(slope.gradient) - slope.curvature.diagonal())[tail]
+            else:
+                may_leap &= ~tail
         measured = found is None or iteration % _REMEASURE_EVERY == 0
         if measured:
             learnt, radius = marginal.remaining_curvature(point), _LONGEST_STEP / 2
+    # Far out on a tail nothing pulls hard enough to come back, even if the other values now call for it.
+    if (regretted := slope.gradient * (point.outer - left) > 0).any():
+        other = newton(marginal, np.where(regretted, left, point.outer), leaps=False)
+        return other if other and other.value < point.value else point
     return point
 
 
@@ -130,12 +146,23 @@ def _search(marginal: Marginal, point: Point, step: Array, gain: float, penalty:
         length /= 3
     else:
         return None
-    # On an exponential tail, as when an SD heads for zero, Newton's step falls far short.
-    if length == 1 and gain < 0.1 and 0.3 < longest < 1.1 and here - reached > 0.6 * gain:
-        further, beyond = merit(4.0)
-        if further < reached:
-            return beyond
     return trial
+
+
+def _on_tail(moved: Array, before: Array, after: Array) -> Mask:
+    """Where a small gradient fades exponentially, as when an SD heads for zero. Newton only crawls there."""
+    downhill = (moved * before < 0) & (moved * after < 0) & (np.abs(after) < 0.2) & (np.abs(moved) > 0.05)
+    fading = np.log(np.abs(before / after)) / np.abs(moved)
+    return downhill & (fading > 0.5) & (fading < 3)
+
+
+def _leap(marginal: Marginal, point: Point, direction: Array) -> Point | None:
+    """A point far along the tail, if it is lower and the ground there still falls the same way."""
+    beyond = marginal.at(np.clip(point.outer + _LEAP * direction, marginal.lower, marginal.upper))
+    if beyond and beyond.value < point.value and (marginal.slope(beyond).gradient * direction <= 0).all():
+        return beyond
+    marginal.slope(point)
+    return None
 
 
 def _rank_one_update(matrix: Array, step: Array, change: Array) -> Array:

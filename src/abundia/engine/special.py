@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import sparse, special
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.intp]
@@ -81,14 +81,17 @@ def product(matrix: Any, x: Value) -> Value:
     """A constant matrix, dense or sparse, times a column of symbols or an array."""
     if not is_symbolic(x):
         return matrix @ x
-    if isinstance(matrix, np.ndarray):
-        columns, rows = np.nonzero(matrix.T)
-        values = matrix[rows, columns]
-    else:
-        entries = matrix.tocsc().tocoo()
-        rows, columns, values = entries.row, entries.col, entries.data
-    constant = ca.DM.triplet(rows.tolist(), columns.tolist(), ca.DM(values.astype(float)), *matrix.shape)
-    return ca.densify(ca.mtimes(constant, x))
+    return ca.densify(ca.mtimes(symbolic(matrix), x))
+
+
+def symbolic(matrix: Any) -> Value:
+    """A constant matrix in CasADi's own sparse form."""
+    if is_symbolic(matrix):
+        return matrix
+    entries = sparse.csc_array(matrix, dtype=float) if isinstance(matrix, np.ndarray) else matrix.tocsc()
+    entries.sum_duplicates()
+    pattern = ca.Sparsity(*entries.shape, entries.indptr.tolist(), entries.indices.tolist())
+    return ca.DM(pattern, ca.DM(entries.data.astype(float).tolist()))
 
 
 def log_gamma(x: Value) -> Value:

@@ -1,8 +1,9 @@
 """The linear algebra of `chained`, for one independent block of a model with all that the blocks share."""
 
+import copy
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from abundia.engine.special import Array, Indices, Mask
 
@@ -16,11 +17,41 @@ class _Stencil:
         order = np.lexsort((columns, rows))
         self._picks = picks[order]
         starts = np.searchsorted(rows[order], np.arange(size + 1))
-        self._pattern = columns[order].astype(np.int32), starts.astype(np.int32)
-        self._shape = size, size
+        self._empty = sparse.csr_array((np.zeros(len(rows)), columns[order], starts), shape=(size, size))
 
     def filled(self, values: Array) -> sparse.csr_array:
-        return sparse.csr_array((values[self._picks], *self._pattern), shape=self._shape)
+        # A copy skips the checks of a new matrix, which cost more than its product.
+        matrix = copy.copy(self._empty)
+        matrix.data = values[self._picks]
+        return matrix
+
+
+class _Recursion:
+    """How cuts depend on earlier cuts, as a few small dense matrices: about one for each year."""
+
+    def __init__(self, rows: Indices, columns: Indices, picks: Indices, size: int) -> None:
+        depth = np.zeros(size, dtype=np.intp)
+        for row, column in sorted(zip(rows.tolist(), columns.tolist(), strict=True)):
+            depth[row] = max(depth[row], depth[column] + 1)
+        self._picks, self._places = picks, np.zeros(len(picks), dtype=np.intp)
+        self._stages: list[tuple[Indices, Indices, slice]] = []
+        self._size = 0
+        for level in range(1, depth.max(initial=0) + 1):
+            own = depth[rows] == level
+            (later, row), (earlier, column) = (
+                np.unique(each[own], return_inverse=True) for each in (rows, columns)
+            )
+            self._places[own] = self._size + row * len(earlier) + column
+            self._stages.append((later, earlier, slice(self._size, self._size + len(later) * len(earlier))))
+            self._size += len(later) * len(earlier)
+
+    def filled(self, values: Array) -> list[tuple[Indices, Indices, Array]]:
+        """For each stage: its cuts, those that they depend on, and the derivatives of the one by the other."""
+        entries = np.zeros(self._size)
+        entries[self._places] = values[self._picks]
+        return [
+            (later, earlier, entries[own].reshape(len(later), -1)) for later, earlier, own in self._stages
+        ]
 
 
 class Strand:
@@ -59,13 +90,8 @@ class Strand:
         self.firsts = np.flatnonzero(member[jacobian[0]])
         self.first = rows, columns = local[jacobian[0][self.firsts]] - count, local[jacobian[1][self.firsts]]
         self.driven = driven = columns < count
-        diagonal = np.arange(len(self.cuts))
-        # The identity less the cuts' derivatives by each other, transposed. Pick -1 is a 1.
-        self.recursion = _Stencil(
-            np.append(columns[~driven] - count, diagonal),
-            np.append(rows[~driven], diagonal),
-            np.append(self.firsts[~driven], np.full(len(diagonal), -1)),
-            len(diagonal),
+        self.recursion = _Recursion(
+            rows[~driven], columns[~driven] - count, self.firsts[~driven], len(self.cuts)
         )
 
 
@@ -75,11 +101,10 @@ class Chain:
     def __init__(self, strand: Strand, second: Array, jacobian: Array) -> None:
         self.strand, self._count = strand, len(strand.unknowns)
         count, (rows, columns), driven = self._count, strand.first, strand.driven
-        recursion = strand.recursion.filled(np.append(-np.nan_to_num(jacobian), 1.0)).T
-        self._solver = splu(recursion, permc_spec="NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
-        drive = np.zeros((len(strand.cuts), count), order="F")
-        drive[rows[driven], columns[driven]] = jacobian[strand.firsts[driven]]
-        self._slopes = np.vstack([np.eye(count), self._solver.solve(drive)])
+        self._stages = strand.recursion.filled(jacobian)
+        self._slopes = np.eye(len(strand.variables), count)
+        self._slopes[count + rows[driven], columns[driven]] = jacobian[strand.firsts[driven]]
+        self._forward(self._slopes[count:])
         self._bent = strand.curvature.filled(second) @ self._slopes
 
     def hessian(self) -> Array:
@@ -98,25 +123,33 @@ class Chain:
         both = np.zeros((inner, inner))
         both[strand.triangle] = weights
         both = both + both.T
-        slopes = np.ascontiguousarray(self._slopes[:, :inner])
+        slopes = self._slopes[:, :inner]
         rows, columns = strand.second
         products = self._products(slopes @ both, rows, slopes, columns)
         on_second[strand.seconds] += np.where(rows == columns, products / 2, products)
         if inner:
-            pulled = self._solver.solve(self._bent[count:, :inner] @ both, trans="T")
+            pulled = self._bent[count:, :inner] @ both
+            for later, earlier, derivatives in reversed(self._stages):
+                pulled[earlier] += derivatives.T @ pulled[later]
             rows, columns = strand.first
-            on_jacobian[strand.firsts] += self._products(np.ascontiguousarray(pulled), rows, slopes, columns)
+            on_jacobian[strand.firsts] += self._products(pulled, rows, slopes, columns)
 
     def gathered(self, by_variables: Array, by_adjoints: Array) -> Array:
         """Total derivatives by its unknowns, from partial ones that are indexed as the variables."""
         strand = self.strand
-        through_adjoints = self._solver.solve(by_adjoints[strand.cuts]) @ self._bent[self._count :]
+        through_adjoints = self._forward(by_adjoints[strand.cuts]) @ self._bent[self._count :]
         return (by_variables[strand.variables] * strand.owned) @ self._slopes + through_adjoints
 
     def slopes(self) -> tuple[Indices, Indices, Array]:
         """The rows, columns and values of its part of Z."""
         rows, columns = np.nonzero(self._slopes * self.strand.owned[:, None])
         return self.strand.variables[rows], self.strand.unknowns[columns], self._slopes[rows, columns]
+
+    def _forward(self, changes: Array) -> Array:
+        """Pass changes at the cuts on to the later cuts, in place."""
+        for later, earlier, derivatives in self._stages:
+            changes[later] += derivatives @ changes[earlier]
+        return changes
 
     def _back(self, matrix: Array) -> Array:
         """Zᵀ times a matrix."""

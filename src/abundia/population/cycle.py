@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from abundia.analysis.schema import Step
-from abundia.engine.special import TINY, Value, log, maximum, product
+from abundia.engine.special import TINY, Value, is_symbolic, log, maximum, product, symbolic
 from abundia.population.grid import Grid
 
 # A known removal that would leave less than this share of the animals is eased off.
@@ -94,7 +94,11 @@ class Cycle:
 
     def older(self, survivors: Value) -> Value:
         """The survivors, one age on."""
-        return product(self.ageing, survivors)
+        return product(self._symbolic_ageing if is_symbolic(survivors) else self.ageing, survivors)
+
+    @cached_property
+    def _symbolic_ageing(self) -> Value:
+        return symbolic(self.ageing)
 
     @cached_property
     def ageing(self) -> sparse.csc_array:

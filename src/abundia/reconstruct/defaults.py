@@ -47,7 +47,7 @@ def with_defaults(opened: Opened, inputs: Sequence[Input], grid: Grid, notes: li
     )
     recruitment = options.recruitment
     if recruitment.model != "free" and not recruitment.formula:
-        level = "~ area" if areas and recruitment.model == "mean" else "~ 1"
+        level = "~ area" if areas and recruitment.model == "mean" else f"~ 1{by_area}"
         formula = f"{level}{yearly}{' + (1 | area:year)' * areas}"
         options = options.model_copy(
             update={"recruitment": recruitment.model_copy(update={"formula": formula})}
