@@ -163,6 +163,22 @@ class FitOptions(Section):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
 
 
+class Survey(Section):
+    """Data that could be collected. Any of the three kinds may be combined."""
+
+    collars: Annotated[int, Field(ge=1, le=10**6)] | None = None
+    survey_cv: Annotated[float, Field(ge=0.001, le=5)] | None = None
+    aged: Annotated[float, Field(gt=1, le=1e6)] | None = None
+    years: Annotated[int, Field(ge=1)] | None = None
+    cost: Positive | None = None
+
+    @model_validator(mode="after")
+    def _collects_something(self) -> Self:
+        if not (self.collars or self.survey_cv or self.aged):
+            raise ValueError("it collects nothing. Give collars, survey_cv or aged")
+        return self
+
+
 class Analysis(Section):
     format: int = FORMAT
     title: str | None = None
@@ -177,6 +193,7 @@ class Analysis(Section):
     population: StatedPopulation | None = None
     projection: ProjectionOptions = Field(default_factory=ProjectionOptions)
     scenarios: Annotated[dict[str, Scenario], Field(max_length=MOST_SCENARIOS)] = Field(default_factory=dict)
+    surveys: Annotated[dict[str, Survey], Field(max_length=100)] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod

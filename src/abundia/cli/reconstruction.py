@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import abundia
 from abundia.cli.results import NO_FURTHER, Further, folder_for, hand_over, show_table
-from abundia.cli.shared import DEFAULT_OUTPUT, Output, console, working
+from abundia.cli.shared import DEFAULT_OUTPUT, DEFAULT_WORKERS, Output, Workers, console, working
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -16,13 +16,20 @@ Switch = Annotated[bool, Parameter(negative="")]
 _ROWS_SHOWN = 60
 
 
-def fit(source: Path, /, *, further: Further = NO_FURTHER, options: Output = DEFAULT_OUTPUT) -> int:
+def fit(
+    source: Path,
+    /,
+    *,
+    further: Further = NO_FURTHER,
+    workers: Workers = DEFAULT_WORKERS,
+    options: Output = DEFAULT_OUTPUT,
+) -> int:
     """Reconstruct a population.
 
     Args:
         source: A harvest table or an analysis file.
     """
-    with working("Fitting", options):
+    with working("Fitting", options, workers):
         result = abundia.fit(source, seed=options.seed, **further.given())
     return hand_over(result, options, folder_for(source, "fit"))
 
@@ -33,6 +40,7 @@ def compare(
     *,
     optimizers: Switch = False,
     further: Further = NO_FURTHER,
+    workers: Workers = DEFAULT_WORKERS,
     options: Output = DEFAULT_OUTPUT,
 ) -> int:
     """Rank and average candidate models.
@@ -41,7 +49,7 @@ def compare(
         source: A harvest table or an analysis file.
         optimizers: Also fit each candidate with every optimiser, and time them.
     """
-    with working("Fitting the candidates", options):
+    with working("Fitting the candidates", options, workers):
         result = abundia.compare(source, optimizers=optimizers, seed=options.seed, **further.given())
 
     def contest(out: "Console") -> None:

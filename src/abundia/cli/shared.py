@@ -1,6 +1,5 @@
 """What every computing command shares: its options, and how it hands over a result."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -40,14 +39,26 @@ def console(*, stderr: bool = False) -> "Console":
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
+@Parameter(name="*", group="Many fits")
+@dataclass(frozen=True, kw_only=True)
+class Workers:
+    jobs: Annotated[int | None, Parameter(validator=validators.Number(gte=1))] = None
+    """How many processes to use. By default every core, unless the job is small."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler to use instead."""
+
+
+DEFAULT_WORKERS = Workers()
+
+
 @contextmanager
-def working(message: str, options: Output) -> Iterator[None]:
-    """Show a spinner on standard error, if that is a terminal."""
-    if options.quiet or not sys.stderr.isatty():
+def working(message: str, options: Output, workers: Workers = DEFAULT_WORKERS) -> Iterator[None]:
+    """Show progress on standard error, if that is a terminal, and say where any jobs run."""
+    from abundia.engine.jobs import using
+    from abundia.engine.progress import display
+
+    with using(workers.jobs, workers.scheduler), display(message, quiet=options.quiet):
         yield
-    else:
-        with console(stderr=True).status(message):
-            yield
 
 
 def deliver(

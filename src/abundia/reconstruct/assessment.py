@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -20,13 +21,25 @@ from abundia.reconstruct.uncertainty import Normal
 from abundia.reconstruct.verdict import Check
 
 
+class Digest(NamedTuple):
+    notes: tuple[str, ...]
+    loglik: float | None
+    n_parameters: int
+    evaluations: int
+
+
 @dataclass(frozen=True)
 class Assessment:
-    optimum: Optimum
+    optimum: Optimum | None
+    """None if it was made in another process, since a graph does not travel. `digest` does."""
+    digest: Digest
     tables: Tables
     checks: list[Check]
     gap: float
     """How much higher a log-likelihood the default optimiser reaches."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"optimum": None}
 
 
 def assess(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = False) -> Assessment:
@@ -68,7 +81,8 @@ def examine(optimum: Optimum) -> Assessment:
         *realism.removal_floor(optimum),
         *realism.unfitted(tables),
     ]
-    return Assessment(optimum, tables, checks, gap)
+    digest = Digest(model.notes, optimum.loglik, optimum.n_parameters, optimum.solution.effort.evaluations)
+    return Assessment(optimum, digest, tables, checks, gap)
 
 
 def _gap(optimum: Optimum) -> float:

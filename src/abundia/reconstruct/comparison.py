@@ -1,13 +1,17 @@
 """Rank candidate models by AIC, and average their estimates."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from abundia.analysis.opening import AnalysisSource, open_analysis
+from abundia.analysis.opening import AnalysisSource, Opened, open_analysis
+from abundia.engine.jobs import run_all, using
 from abundia.errors import FitError, listing
+from abundia.evidence.base import Input
 from abundia.reconstruct.candidates import candidates
 from abundia.reconstruct.contests import optimizer_table, random_effect_tests
 from abundia.reconstruct.fitting import fit_tables, title_of
@@ -51,7 +55,13 @@ class Comparison(Result):
 
 
 def compare(
-    source: AnalysisSource, *, optimizers: bool = False, seed: int | None = None, **data: Any
+    source: AnalysisSource,
+    *,
+    optimizers: bool = False,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **data: Any,
 ) -> Comparison:
     """Fit the analysis's candidates, or else models with constant and with age-specific rates.
 
@@ -59,24 +69,18 @@ def compare(
         source: As for `fit`.
         optimizers: Also fit each candidate with every optimiser.
         seed: For anything random.
+        jobs: How many processes to use. By default every core, unless the job is small.
+        scheduler: The address of a Dask scheduler to use instead.
         data: Further tables by their key in [data].
     """
     opened = open_analysis(source, data, seed=seed)
     inputs = read_inputs(opened)
     opened, models = candidates(opened, inputs)
-    fits: dict[str, Fit] = {}
-    failures: dict[str, str] = {}
-    for name, own in models.items():
-        try:
-            found = fit_tables(own, inputs, spare_priors=True)
-        except FitError as error:
-            failures[name] = str(error)
-            continue
-        # A fit to fewer areas has a likelihood of fewer data.
-        if len(lost := found.checks["message"][found.checks["id"] == "area-failed"]):
-            failures[name] = lost.iloc[0]
-        else:
-            fits[name] = found
+    with using(jobs, scheduler):
+        found = run_all(partial(_candidate, models, inputs, optimizers), list(models), "Candidates")
+    failures = {name: own for name, own in zip(models, found, strict=True) if isinstance(own, str)}
+    done = {name: own for name, own in zip(models, found, strict=True) if not isinstance(own, str)}
+    fits = {name: own[0] for name, own in done.items()}
     if not fits:
         raise FitError(f"No candidate could be fitted. {next(iter(failures.values()))}")
     table = _ranked(fits, failures)
@@ -102,10 +106,24 @@ def compare(
             [each.abundance.assign(name=name)[["name", *each.abundance]] for name, each in fits.items()],
             ignore_index=True,
         ),
-        random_effects=random_effect_tests(fits),
-        optimizers=optimizer_table(fits if optimizers else {}),
+        random_effects=pd.concat([done[name][1] for name in fits], ignore_index=True),
+        optimizers=pd.concat([done[name][2] for name in fits], ignore_index=True),
         _run=Run.of(opened, inputs),
     )
+
+
+def _candidate(
+    models: Mapping[str, Opened], inputs: Sequence[Input], optimizers: bool, name: str
+) -> tuple[Fit, pd.DataFrame, pd.DataFrame] | str:
+    """Its fit and the refits that need its graph, or why it failed."""
+    try:
+        found = fit_tables(models[name], inputs, spare_priors=True)
+    except FitError as error:
+        return str(error)
+    # A fit to fewer areas has a likelihood of fewer data.
+    if len(lost := found.checks["message"][found.checks["id"] == "area-failed"]):
+        return lost.iloc[0]
+    return found, random_effect_tests({name: found}), optimizer_table({name: found} if optimizers else {})
 
 
 def _ranked(fits: dict[str, Fit], failures: dict[str, str]) -> pd.DataFrame:

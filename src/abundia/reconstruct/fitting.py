@@ -1,13 +1,16 @@
 """From an analysis to its Fit."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from abundia.analysis.opening import AnalysisSource, Opened, open_analysis
+from abundia.engine.jobs import run_all, using
 from abundia.errors import FitError, InputError
 from abundia.evidence.base import Input
-from abundia.reconstruct.areas import joined_checks, joined_tables, split
+from abundia.reconstruct.areas import Share, joined_checks, joined_tables, split
+from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.assessment import Assessment, assess
 from abundia.reconstruct.inputs import read_inputs
 from abundia.reconstruct.model import Model
@@ -18,12 +21,21 @@ from abundia.tables.display import number
 from abundia.tables.export import plain
 
 
-def fit(source: AnalysisSource, *, seed: int | None = None, **data: Any) -> Fit:
+def fit(
+    source: AnalysisSource,
+    *,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **data: Any,
+) -> Fit:
     """Reconstruct a population.
 
     Args:
         source: A harvest table (a path or a DataFrame), an analysis file, or a dict shaped like one.
         seed: For anything random. By default that of the analysis, or else 1.
+        jobs: How many processes fit separate areas. By default every core, unless the job is small.
+        scheduler: The address of a Dask scheduler to use instead.
         data: Further tables by their key in [data], as in ``telemetry="collars.csv"``.
 
     Raises:
@@ -31,21 +43,24 @@ def fit(source: AnalysisSource, *, seed: int | None = None, **data: Any) -> Fit:
         FitError: No estimate could be made.
     """
     opened = open_analysis(source, data, seed=seed)
-    return fit_tables(opened, read_inputs(opened))
+    with using(jobs, scheduler):
+        return fit_tables(opened, read_inputs(opened))
 
 
 def fit_tables(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = False) -> Fit:
-    parts, failures = _assess_areas(opened, inputs, spare_priors)
-    first = next(iter(parts.values()))
+    shares = split(opened, inputs)
+    parts, failures = _assess_areas(shares, spare_priors)
+    first_area, first = next(iter(parts.items()))
     if "" in parts:
         tables, checks = first.tables, first.checks
     else:
         tables = joined_tables({area: part.tables for area, part in parts.items()})
         checks = [*failures, *joined_checks({area: part.checks for area, part in parts.items()})]
-    optima = [part.optimum for part in parts.values()]
-    model = first.optimum.model
+    optima = [part.digest for part in parts.values()]
+    model = first.optimum.model if first.optimum else assemble(*shares[first_area], spare_priors=True)
     run = Run.of(_as_run(model, alone="" in parts), inputs, comments=_default_priors(model))
-    run.optima = {area: part.optimum for area, part in parts.items()}
+    if len(live := {area: part.optimum for area, part in parts.items() if part.optimum}) == len(parts):
+        run.optima = live
     logliks = [each.loglik for each in optima if each.loglik is not None]
     count = sum(each.n_parameters for each in optima)
     trend = plain(tables["trends"].iloc[0][["estimate", "lower", "upper"]].to_dict())
@@ -54,14 +69,14 @@ def fit_tables(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = 
         title=title_of(opened, inputs),
         summary=summarise(tables["abundance"], trend, verdict, hunted=hunted),
         checks=check_table(checks),
-        notes=list(dict.fromkeys(note for each in optima for note in each.model.notes)),
+        notes=list(dict.fromkeys(note for each in optima for note in each.notes)),
         trend=trend,
         loglik=sum(logliks) if logliks else None,
         aic=2 * count - 2 * sum(logliks) if logliks else None,
         n_parameters=None if model.parameters.defaults else count,
         optimizer={
             "name": model.analysis.fit.optimizer,
-            "evaluations": sum(each.solution.effort.evaluations for each in optima),
+            "evaluations": sum(each.evaluations for each in optima),
             "gap": sum(part.gap for part in parts.values()),
         },
         data={given.name: given.table.frame.reset_index(drop=True) for given in inputs},
@@ -75,17 +90,20 @@ def title_of(opened: Opened, inputs: Sequence[Input]) -> str:
     return opened.analysis.title or (f"Population from {Path(path).name}" if path else "Population")
 
 
+def _assess_area(shares: Mapping[str, Share], spare_priors: bool, area: str) -> Assessment | Exception:
+    try:
+        return assess(*shares[area], spare_priors=spare_priors)
+    except (FitError, InputError) as error:
+        return error
+
+
 def _assess_areas(
-    opened: Opened, inputs: Sequence[Input], spare_priors: bool
+    shares: Mapping[str, Share], spare_priors: bool
 ) -> tuple[Mapping[str, Assessment], list[Check]]:
     """One area that cannot be fitted does not stop the others."""
-    parts: dict[str, Assessment] = {}
-    errors: dict[str, Exception] = {}
-    for area, share in split(opened, inputs).items():
-        try:
-            parts[area] = assess(*share, spare_priors=spare_priors)
-        except (FitError, InputError) as error:
-            errors[area] = error
+    found = run_all(partial(_assess_area, shares, spare_priors), list(shares), "Areas")
+    parts = {area: own for area, own in zip(shares, found, strict=True) if isinstance(own, Assessment)}
+    errors = {area: own for area, own in zip(shares, found, strict=True) if isinstance(own, Exception)}
     if not parts:
         raise next(iter(errors.values()))
     return parts, [

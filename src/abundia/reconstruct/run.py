@@ -15,6 +15,7 @@ from abundia.errors import FitError, InputError
 from abundia.evidence.base import Input
 from abundia.reconstruct.areas import split
 from abundia.reconstruct.assembly import assemble
+from abundia.reconstruct.crossvalidation import cross_validate
 from abundia.reconstruct.inputs import read_inputs
 from abundia.reconstruct.optimum import Optimum
 
@@ -97,7 +98,7 @@ class Run:
         for area, (opened, inputs) in shares.items():
             try:
                 model = assemble(opened, inputs, spare_priors=True)
-                found[area] = Optimum.of(model, seed=opened.analysis.fit.seed)
+                found[area] = cross_validate(Optimum.of(model, seed=opened.analysis.fit.seed))[0]
             except (FitError, InputError):
                 if len(shares) == 1:
                     raise
