@@ -18,6 +18,7 @@ Estimates = dict[str, Array]
 COLUMNS = ("estimate", "se", "lower", "upper")
 # An interval this wide on the log scale says "anything", and a wider one would overflow.
 _WIDEST = 50.0
+_HIGHEST_RATE = 0.8
 
 
 class Uncertainty(Protocol):
@@ -41,9 +42,24 @@ def lognormal(estimate: Array, se: Array) -> Estimates:
     return {"estimate": estimate, "se": se, "lower": estimate / factor, "upper": estimate * factor}
 
 
+def harvested(estimate: Array, se: Array, kill: Array) -> Estimates:
+    """An interval that is normal on the log hazard with which `kill` was taken from the animals.
+
+    Where the harvest rate is high, the log of the number is skewed: it cannot fall far, but may well rise.
+    As the rate falls this becomes `lognormal`, and so it does where the kill itself is the main doubt.
+    """
+    cv = se / (estimate + TINY)
+    rate = np.clip((kill - 1 / (cv**2 + TINY)) / (estimate + TINY), 1e-12, _HIGHEST_RATE)
+    hazard = -np.log1p(-rate)
+    factor = np.exp(np.minimum(Z95 * cv * rate / ((1 - rate) * hazard), _WIDEST))
+    lower, upper = (estimate * rate / -np.expm1(-own) for own in (hazard * factor, hazard / factor))
+    return {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
+
+
 @dataclass(frozen=True)
 class Normal:
-    """Normal on the log of a number, the logit of a probability, and the working scale of a parameter."""
+    """Normal on the log of a number or of its harvest hazard, the logit of a probability, and the working
+    scale of a parameter."""
 
     optimum: Optimum
 
@@ -54,6 +70,8 @@ class Normal:
         if self.optimum.model.inflates:
             lower = np.maximum(estimate - Z95 * se, 0)
             return {"estimate": estimate, "se": se, "lower": lower, "upper": estimate + Z95 * se}
+        if output == "numbers" and self.optimum.model.harvests and not self.optimum.model.published:
+            return harvested(estimate, se, sums @ self._kill)
         return lognormal(estimate, se)
 
     def shares(self, output: str) -> Estimates:
@@ -86,6 +104,18 @@ class Normal:
             estimate, lower, upper = each.working.natural(value + np.array([0, -half, half]))
             rows.append([estimate, sd * np.exp(each.working.log_slope(value)), lower, upper])
         return dict(zip(COLUMNS, np.array(rows, dtype=float).T, strict=True))
+
+    @cached_property
+    def _kill(self) -> Array:
+        """In each year and cell, as far as the records and the model agree on it."""
+        history = self.optimum.history
+        return np.sum(
+            [
+                np.minimum(np.nan_to_num(each.spread()).ravel(), each.reported(history)[:, 0]) * each.fitted
+                for each in self.optimum.model.harvests
+            ],
+            axis=0,
+        )
 
     @cached_property
     def _named(self) -> list[int]:
