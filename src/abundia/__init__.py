@@ -12,18 +12,38 @@ from abundia.errors import FitError, InputError
 if TYPE_CHECKING:
     from abundia.closed.calls import depletion, removal
     from abundia.reconstruct.comparison import compare
+    from abundia.reconstruct.diagnostics.calls import (
+        diagnose,
+        jitter,
+        leave_out,
+        prior_sensitivity,
+        residual_tests,
+        retrospective,
+        self_test,
+    )
     from abundia.reconstruct.fitting import fit
     from abundia.report.saving import load, save
+    from abundia.simulation.designing import survey_design
+    from abundia.simulation.studying import study
     from abundia.viability.projecting import project
 
 _HOMES = {
     "compare": "abundia.reconstruct.comparison",
     "depletion": "abundia.closed.calls",
+    "diagnose": "abundia.reconstruct.diagnostics.calls",
     "fit": "abundia.reconstruct.fitting",
+    "jitter": "abundia.reconstruct.diagnostics.calls",
+    "leave_out": "abundia.reconstruct.diagnostics.calls",
     "load": "abundia.report.saving",
+    "prior_sensitivity": "abundia.reconstruct.diagnostics.calls",
     "project": "abundia.viability.projecting",
     "removal": "abundia.closed.calls",
+    "residual_tests": "abundia.reconstruct.diagnostics.calls",
+    "retrospective": "abundia.reconstruct.diagnostics.calls",
     "save": "abundia.report.saving",
+    "self_test": "abundia.reconstruct.diagnostics.calls",
+    "study": "abundia.simulation.studying",
+    "survey_design": "abundia.simulation.designing",
 }
 
 __all__ = [
@@ -32,11 +52,20 @@ __all__ = [
     "__version__",
     "compare",
     "depletion",
+    "diagnose",
     "fit",
+    "jitter",
+    "leave_out",
     "load",
+    "prior_sensitivity",
     "project",
     "removal",
+    "residual_tests",
+    "retrospective",
     "save",
+    "self_test",
+    "study",
+    "survey_design",
 ]
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError
 
 from abundia import FitError, InputError, __version__
-from abundia.cli import closed, examples, projection, reconstruction
+from abundia.cli import closed, examples, projection, reconstruction, simulation
 
 app = App(
     name="abundia",
@@ -21,7 +21,10 @@ _COMMANDS: tuple[Callable[..., int], ...] = (
     reconstruction.check,
     reconstruction.fit,
     reconstruction.compare,
+    simulation.diagnose,
     projection.project,
+    simulation.design,
+    simulation.study,
     closed.removal,
     closed.depletion,
 )

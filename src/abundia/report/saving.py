@@ -17,6 +17,9 @@ _KINDS = {
     "fit": ("abundia.reconstruct.reconstruction.Fit", "abundia.report.reconstruction"),
     "comparison": ("abundia.reconstruct.comparison.Comparison", "abundia.report.comparison"),
     "projection": ("abundia.viability.projection.Projection", "abundia.report.projection"),
+    "diagnosis": ("abundia.reconstruct.diagnostics.diagnosis.Diagnosis", "abundia.report.diagnosis"),
+    "study": ("abundia.simulation.studying.Study", "abundia.report.study"),
+    "survey-design": ("abundia.simulation.designing.SurveyDesign", "abundia.report.surveys"),
 }
 _CLOSED = ("removal", "depletion")
 

@@ -4,16 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from abundia.analysis.schema import (
-    Bounds,
-    FitOptions,
-    ModelOptions,
-    Positive,
-    Probability,
-    Range,
-    Section,
-    StatedPrior,
-)
+from abundia.analysis.schema import Bounds, FitOptions, ModelOptions, Range, StatedPrior
+from abundia.analysis.sections import Positive, Probability, Section
 from abundia.tables import MAX_AGES, MAX_DRAWS, MAX_YEARS
 
 FORMAT = 1

@@ -105,7 +105,7 @@ def _replicates(outcomes: Sequence[Outcome]) -> Iterator[tuple[Any, ...]]:
 
 
 def _pairs(replicates: pd.DataFrame, estimators: Mapping[str, Estimator]) -> Iterator[tuple[Any, ...]]:
-    """Paired t-tests on the replicates that both fitted: each estimator less each that is listed before it."""
+    """Paired t-tests on the replicates that both fitted: each estimator less each one before it."""
     for scenario, rows in replicates.groupby("scenario", sort=False):
         own = {
             str(name): table.set_index("replicate") for name, table in rows.groupby("estimator", sort=False)

@@ -38,7 +38,7 @@ class Study(Result):
 
     scores: pd.DataFrame
     """bias is the median of estimate / truth - 1 over years and replicates, and rad the mean of its size.
-    coverage is that of the 95% intervals, width their median length over the truth, seconds CPU time a fit."""
+    coverage is that of the 95% intervals, width their median length over the truth, seconds the CPU time."""
     years: pd.DataFrame
     """Bias and coverage by year."""
     pairs: pd.DataFrame

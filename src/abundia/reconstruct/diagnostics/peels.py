@@ -73,8 +73,8 @@ def _checks(rows: pd.DataFrame) -> Iterator[Check]:
             "retrospective",
             level,
             f"{found}, which is more than chance explains. This year's may be too "
-            f"{'high' if rho > 0 else 'low'} in the same way. Look for a change in vulnerability, survival or "
-            "reporting that the model lacks.",
+            f"{'high' if rho > 0 else 'low'} in the same way. Look for a change in vulnerability, survival "
+            "or reporting that the model lacks.",
         )
 
 

@@ -1,0 +1,78 @@
+"""`abundia diagnose`, `abundia design` and `abundia study`."""
+
+from pathlib import Path
+
+import abundia
+from abundia.cli.results import NO_FURTHER, Further, folder_for, hand_over
+from abundia.cli.shared import DEFAULT_OUTPUT, DEFAULT_WORKERS, Output, Workers, working
+
+
+def diagnose(
+    source: Path,
+    /,
+    *,
+    peels: int = 5,
+    starts: int = 20,
+    replicates: int = 100,
+    further: Further = NO_FURTHER,
+    workers: Workers = DEFAULT_WORKERS,
+    options: Output = DEFAULT_OUTPUT,
+) -> int:
+    """Test a fit: retrospective, leave-out, jitter, prior sensitivity, self-test and residuals.
+
+    Args:
+        source: A harvest table, an analysis file or a saved fit.
+        peels: How many of the last years to leave off, one after another.
+        starts: How many jittered starts to try, beside the particle swarm.
+        replicates: How many data sets the self-test simulates.
+    """
+    with working("Diagnosing", options, workers):
+        fit = abundia.fit(source, seed=options.seed, **further.given())
+        result = abundia.diagnose(fit, peels=peels, starts=starts, replicates=replicates)
+    return hand_over(result, options, folder_for(source, "diagnose"))
+
+
+def design(
+    source: Path,
+    /,
+    *,
+    replicates: int = 40,
+    further: Further = NO_FURTHER,
+    workers: Workers = DEFAULT_WORKERS,
+    options: Output = DEFAULT_OUTPUT,
+) -> int:
+    """Rank further surveys by how much each would narrow the interval.
+
+    Args:
+        source: A harvest table, an analysis file or a saved fit. Its [surveys] are the options.
+        replicates: How many times each option's data are simulated and fitted.
+    """
+    with working("Trying the options", options, workers):
+        fit = abundia.fit(source, seed=options.seed, **further.given())
+        result = abundia.survey_design(fit, replicates=replicates)
+    return hand_over(result, options, folder_for(source, "design"))
+
+
+def study(
+    file: Path,
+    /,
+    *,
+    replicates: int | None = None,
+    journal: Path | None = None,
+    workers: Workers = DEFAULT_WORKERS,
+    options: Output = DEFAULT_OUTPUT,
+) -> int:
+    """Try estimators on simulated populations. Run it again to resume, or with more replicates.
+
+    Args:
+        file: A study file.
+        replicates: For each scenario. By default as the file says.
+        journal: The file that keeps each finished fit. By default the result folder's name plus .journal.
+    """
+    named = file.absolute().parent if file.name == "study.toml" else file.absolute()
+    folder = Path(f"{named.stem or 'study'}-results")
+    if target := options.output or (None if options.json else folder):
+        journal = journal or Path(f"{target.resolve()}.journal")
+    with working("Simulating", options, workers):
+        result = abundia.study(file, replicates=replicates, seed=options.seed, journal=journal)
+    return hand_over(result, options, folder)
