@@ -41,7 +41,9 @@ class Catch(Evidence):
 
     @classmethod
     def read(cls, source: DataSource, base: Path) -> Table:
-        return read_harvest(source, base=base)
+        table = read_harvest(source, base=base)
+        table.frame = table.frame[table.frame["kind"] != "effort"]
+        return table
 
     @classmethod
     def bind(cls, given: Input, setting: Setting) -> Self:

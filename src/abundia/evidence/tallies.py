@@ -78,6 +78,8 @@ def tally(tables: Sequence[tuple[Input, Rows, pd.DataFrame]], setting: Setting) 
     for given, rows, frame in tables:
         kinds, counts = frame["kind"].to_numpy(object), frame["count"].to_numpy(float)
         for i, cells in enumerate(np.split(rows.cover.indices % grid.size, rows.cover.indptr[1:-1])):
+            if kinds[i] == "effort":
+                continue
             areas = set(grid.area_index[cells].tolist())
             if len(areas) > 1:
                 if counts[i]:

@@ -71,5 +71,6 @@ def as_read(frame: pd.DataFrame) -> pd.DataFrame:
     label = frame["kind"].where(frame["kind"] != "aged", frame.get("age", ""))
     wide = frame.groupby([*keys, label.rename("class")])["count"].sum().unstack()[list(label.unique())]
     if "effort" in frame:
+        wide = wide.drop(columns="effort", errors="ignore")
         wide["effort"] = frame.groupby(keys)["effort"].first()
     return wide.rename_axis(columns=None).reset_index()

@@ -1,6 +1,7 @@
 """The harvest table."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -43,7 +44,8 @@ _FIELDS = ("year", "area", "sex", "age", "kind", "count", "effort")
 def read_harvest(source: Source, *, base: Path) -> Table:
     """A long frame of `year, area, sex, age, kind, count, effort`, whatever the file's layout.
 
-    `kind` is "aged", "unaged" or "total" (aged or not). A count that is missing has no row.
+    `kind` is "aged", "unaged" or "total" (aged or not). A count that is missing has no row, but a season
+    with effort and no counts has one of kind "effort".
     """
 
     def needs(headers: list[str]) -> list[Column] | None:
@@ -71,6 +73,7 @@ def read_harvest(source: Source, *, base: Path) -> Table:
     found = synonyms.unify(grid, ledger.drop_totals(grid, found), by_animal)
     synonyms.check_ages(grid, found, by_animal)
     ledger.settle_effort(grid, found)
+    seasons = {(e.year, e.area, e.sex): e for e in found if not by_animal and not math.isnan(e.effort)}
     found = read_blanks(grid, found, by_animal)
     ledger.settle_effort(grid, [entry for entry in found if by_animal and not entry.part[0]])
     found = ledger.check_total_harvest(grid, ledger.add_up(found))
@@ -83,6 +86,7 @@ def read_harvest(source: Source, *, base: Path) -> Table:
         )
     found.sort(key=lambda e: (e.year, e.area, e.sex, e.kind, ranks[e.age]))
     _tell(grid, found, "effort" in roles)
+    found += _effort_alone(seasons, found)
     frame = pd.DataFrame({field: [getattr(entry, field) for entry in found] for field in _FIELDS})
 
     def locate(row: int | None, column: str | None) -> Place:
@@ -95,6 +99,17 @@ def read_harvest(source: Source, *, base: Path) -> Table:
         return number, (header or own) if column else None
 
     return Table(frame, grid.origin, locate)
+
+
+def _effort_alone(seasons: dict[tuple[int, str, str], Entry], found: list[Entry]) -> list[Entry]:
+    """A season whose counts are missing still took animals in proportion to its effort."""
+    counted_in = {(entry.year, entry.area) for entry in found}
+    areas = {entry.area for entry in found}
+    return [
+        replace(entry, age="", kind="effort", count=0.0)
+        for (year, area, _), entry in seasons.items()
+        if (year, area) not in counted_in and area in areas and found[0].year <= year <= found[-1].year
+    ]
 
 
 def _turn(grid: Grid) -> Grid:
