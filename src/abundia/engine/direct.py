@@ -46,7 +46,7 @@ class _Bound:
 
     def sweep(self, unknowns: Array, data: Array, weights: Array) -> tuple[Array, Array]:
         pull, columns = self._sweep(unknowns, data, weights)
-        return pull, columns.reshape(-1, len(unknowns)).T
+        return pull, columns.reshape(len(columns) // max(len(unknowns), 1), len(unknowns)).T
 
 
 def hessians(terms: Value, variables: Value, moving: Mask) -> list[Value]:

@@ -82,8 +82,9 @@ def _auto(search: Search, starts: int) -> Solution:
         raise FitError("No estimate satisfies all the bounds together with the harvest. Widen [bounds].")
     if best is None or best.shortfall > _HOPELESS:
         raise FitError(
-            "The fit did not converge from any start. The model may ask more than these data can tell: "
-            "simplify its formulas, pool old ages with plus_age, or add priors."
+            "The fit did not converge from any start. Look for a mistyped count or tables that contradict "
+            "each other. Or the model may ask more than the data can tell: simplify its formulas, pool old "
+            "ages with plus_age, or add priors."
         )
     return best
 

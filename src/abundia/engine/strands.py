@@ -46,7 +46,7 @@ class _Recursion:
             self._size += len(later) * len(earlier)
 
     def filled(self, values: Array) -> list[tuple[Indices, Indices, Array]]:
-        """For each stage: its cuts, those that they depend on, and the derivatives of the one by the other."""
+        """For each stage: its cuts, those that they depend on, and the derivatives between them."""
         entries = np.zeros(self._size)
         entries[self._places] = values[self._picks]
         return [

@@ -15,8 +15,8 @@ WIDE_CV, USELESS_CV = 0.25, 0.5
 FEW_ANIMALS = 600
 _MOSTLY = 0.5
 # Priors that move abundance by less than the first do no harm. Past the second they matter, whatever
-# their share of the information.
-_HARMLESS, _TELLING = 1.05, 1.2
+# their share of the information, and past the third they decide the answer.
+_HARMLESS, _TELLING, _DECISIVE = 1.05, 1.2, 1.5
 
 
 def precision(optimum: Optimum, tables: Tables) -> Iterator[Check]:
@@ -66,7 +66,7 @@ def prior_dependence(optimum: Optimum, pull: PriorPull) -> Iterator[Check]:
         uses[i].name for i in np.argsort(-pull.shares) if pull.shares[i] >= 0.2 * pull.shares.max()
     )
     by_default = pull.shares[~stated].sum() > pull.shares[stated].sum()
-    level: Level = "unreliable" if by_default and share > _MOSTLY else "caution"
+    level: Level = "unreliable" if by_default and (share > _MOSTLY or furthest > _DECISIVE) else "caution"
     how = (
         f"on the priors for {chief} more than on the data"
         if share > _MOSTLY
