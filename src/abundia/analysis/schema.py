@@ -153,7 +153,7 @@ class Smoothing(Section):
 
 
 class FitOptions(Section):
-    method: Literal["laplace", "ml"] | None = None
+    method: Literal["laplace", "ml", "mcmc"] | None = None
     optimizer: Literal["auto", "pso", "spg", "nelder-mead", "bfgs", "cg", "annealing"] = "auto"
     polish: bool = True
     intervals: Literal["normal", "profile"] = "normal"
@@ -161,6 +161,18 @@ class FitOptions(Section):
         default_factory=list
     )
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    chains: Annotated[int, Field(ge=2, le=32)] | None = None
+    draws: Annotated[int, Field(ge=50, le=20_000)] | None = None
+    target_accept: Annotated[float, Field(ge=0.5, le=0.999)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_method(self) -> Self:
+        if self.method == "mcmc" and self.intervals == "profile":
+            raise ValueError("an MCMC fit takes its intervals from the draws. Remove intervals")
+        for key in ("chains", "draws", "target_accept"):
+            if getattr(self, key) is not None and self.method != "mcmc":
+                raise ValueError(f'"{key}" is for MCMC. Add method = "mcmc", or remove it')
+        return self
 
 
 class Survey(Section):

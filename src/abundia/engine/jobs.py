@@ -44,9 +44,12 @@ def using(jobs: int | None = None, scheduler: str | None = None) -> Iterator[Non
         _chosen.reset(token)
 
 
-def run_all(work: Callable[[Task], Answer], tasks: Sequence[Task], label: str) -> list[Answer]:
-    """Each task's answer, in the order of the tasks."""
-    with closing(as_finished(work, tasks, label)) as finished:
+def run_all(
+    work: Callable[[Task], Answer], tasks: Sequence[Task], label: str, *, heavy: bool = False
+) -> list[Answer]:
+    """Each task's answer, in the order of the tasks. `heavy` ones are shared without first being timed."""
+    jobs = cores() if heavy and not _chosen.get() else None
+    with using(jobs), closing(as_finished(work, tasks, label)) as finished:
         answers = dict(finished)
     return [answers[i] for i in range(len(tasks))]
 

@@ -1,7 +1,7 @@
 """One model from start to finish: fitted, tabulated and checked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -14,10 +14,14 @@ from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.checks import information, numerical, realism
 from abundia.reconstruct.crossvalidation import cross_validate
 from abundia.reconstruct.estimates import Tables, residuals, tabulate
+from abundia.reconstruct.netcdf import to_netcdf
 from abundia.reconstruct.optimum import Optimum
+from abundia.reconstruct.posterior import Posterior
+from abundia.reconstruct.predictive import predict, surprises
 from abundia.reconstruct.profiles import PROFILE_COLUMNS, Profiler, with_profile_intervals
+from abundia.reconstruct.sampling import sample_from
 from abundia.reconstruct.sensitivity import prior_pull, prior_table
-from abundia.reconstruct.uncertainty import Normal
+from abundia.reconstruct.uncertainty import Normal, Uncertainty
 from abundia.reconstruct.verdict import Check
 
 
@@ -37,6 +41,8 @@ class Assessment:
     checks: list[Check]
     gap: float
     """How much higher a log-likelihood the default optimiser reaches."""
+    draws: bytes | None = None
+    """Those of an MCMC fit, as a netCDF file."""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"optimum": None}
@@ -46,15 +52,28 @@ def assess(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = Fals
     model = assemble(opened, inputs, spare_priors=spare_priors)
     with one_thread():
         optimum, scores = cross_validate(Optimum.of(model, seed=model.analysis.fit.seed))
-        assessment = examine(optimum)
+        assessment = _sampled(optimum) if model.analysis.fit.method == "mcmc" else examine(optimum)
     assessment.tables["smoothing"] = scores
     return assessment
 
 
-def examine(optimum: Optimum) -> Assessment:
+def _sampled(optimum: Optimum) -> Assessment:
+    posterior = Posterior(optimum, sample_from(optimum))
+    found, predictive = examine(optimum, posterior), predict(optimum.model, posterior.draws)
+    found.tables.update(
+        chains=posterior.chains(),
+        convergence=posterior.convergence(),
+        densities=posterior.densities(),
+        predictive=predictive,
+    )
+    checks = [*found.checks, *posterior.checks(), *surprises(predictive)]
+    return replace(found, checks=checks, draws=to_netcdf(posterior))
+
+
+def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessment:
     """The tables and checks of a model that is already fitted."""
     model, pull, gap = optimum.model, prior_pull(optimum), _gap(optimum)
-    tables = tabulate(model, Normal(optimum))
+    tables = tabulate(model, uncertainty or Normal(optimum))
     tables["residuals"] = residuals(model, optimum.history)
     tables["priors"] = prior_table(optimum, pull)
     if model.analysis.fit.intervals == "profile":

@@ -19,6 +19,7 @@ def candidates(opened: Opened, inputs: Sequence[Input]) -> tuple[Opened, dict[st
     """The analysis with its candidates stated, and the analysis of each candidate."""
     analysis = opened.analysis
     plain = {"method": "ml", "intervals": "normal", "profiles": []}
+    plain |= dict.fromkeys(("chains", "draws", "target_accept"))
     opened = opened.changed(fit=analysis.fit.model_copy(update=plain))
     if not analysis.candidates:
         opened = opened.changed(candidates=_by_age_or_not(_first_model(opened, inputs)))

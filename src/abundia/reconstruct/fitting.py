@@ -61,6 +61,7 @@ def fit_tables(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = 
     run = Run.of(_as_run(model, alone="" in parts), inputs, comments=_default_priors(model))
     if len(live := {area: part.optimum for area, part in parts.items() if part.optimum}) == len(parts):
         run.optima = live
+    run.keep_draws({area: part.draws for area, part in parts.items() if part.draws})
     logliks = [each.loglik for each in optima if each.loglik is not None]
     count = sum(each.n_parameters for each in optima)
     trend = plain(tables["trends"].iloc[0][["estimate", "lower", "upper"]].to_dict())

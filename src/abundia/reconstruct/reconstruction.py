@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,14 @@ class Fit(Result):
     """Its name, its evaluations, and its gap in log-likelihood to the best optimum known."""
     data: dict[str, pd.DataFrame]
     """Each table as it was understood."""
+    chains: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """This table and the next three are empty but for MCMC. By area: the run, and its worst diagnostics."""
+    convergence: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """R-hat and the effective number of draws, for each parameter and each year's abundance."""
+    densities: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The prior and the posterior density of each parameter, by value."""
+    predictive: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each data set's yearly totals beside those simulated from the posterior."""
 
     def _headline(self) -> pd.DataFrame:
         return self.abundance

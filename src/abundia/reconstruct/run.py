@@ -1,6 +1,7 @@
 """What repeats a result: its analysis, copies of its data, and the models fitted to them."""
 
 import hashlib
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,12 +12,14 @@ from typing import Any, Self
 from abundia._version import __version__
 from abundia.analysis.opening import Opened, open_analysis
 from abundia.analysis.writing import settings_of, to_toml
+from abundia.engine.special import Array
 from abundia.errors import FitError, InputError
 from abundia.evidence.base import Input
 from abundia.reconstruct.areas import split
 from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.crossvalidation import cross_validate
 from abundia.reconstruct.inputs import read_inputs
+from abundia.reconstruct.netcdf import unknowns_in
 from abundia.reconstruct.optimum import Optimum
 
 ANALYSIS = "analysis.toml"
@@ -54,9 +57,10 @@ class Run:
     @classmethod
     def saved_in(cls, folder: Path, record: Mapping[str, Any]) -> Self:
         files = {}
-        for name in (ANALYSIS, *record["provenance"]["inputs"]):
+        drawn = [own["file"] for own in record["provenance"].get("draws", [])]
+        for name in (ANALYSIS, *record["provenance"]["inputs"], *drawn):
             # Folders get e-mailed, so a name is not trusted to point inside its own.
-            plain = name == ANALYSIS or name == f"data/{Path(name).name}"
+            plain = name in (ANALYSIS, f"data/{Path(name).name}") or re.fullmatch(r"draws[-\d]*\.nc", name)
             if (
                 plain
                 and (folder / name).resolve().is_relative_to(folder.resolve())
@@ -103,6 +107,23 @@ class Run:
                 if len(shares) == 1:
                     raise
         return found
+
+    def keep_draws(self, by_area: Mapping[str, bytes]) -> None:
+        for number, (area, content) in enumerate(by_area.items(), 1):
+            name, digest = f"draws-{number}.nc" if area else "draws.nc", hashlib.sha256(content).hexdigest()
+            self.files[name] = content
+            self.provenance.setdefault("draws", []).append({"area": area, "file": name, "sha256": digest})
+
+    def posterior(self, area: str) -> Array | None:
+        """Unknowns by draws, if the fit was by MCMC."""
+        if self.settings["fit"].get("method") != "mcmc":
+            return None
+        for own in self.provenance.get("draws", []):
+            content = self.files.get(own["file"], b"")
+            intact = own["area"] == area and hashlib.sha256(content).hexdigest() == own["sha256"]
+            if intact and (found := unknowns_in(content, self.optima[area].model)) is not None:
+                return found
+        raise self._changed("the file of draws")
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in ("source", "optima")}

@@ -10,7 +10,7 @@ from markupsafe import Markup
 from abundia.reconstruct.reconstruction import Fit
 from abundia.reconstruct.understanding import as_read, model_in_words
 from abundia.reconstruct.verdict import change
-from abundia.report import evidence_plots, population_plots
+from abundia.report import evidence_plots, population_plots, sampling
 from abundia.report.page import render
 from abundia.report.population_plots import class_names
 
@@ -37,6 +37,7 @@ def context(fit: Fit) -> dict[str, Any]:
         "survival": population_plots.rates(fit.survival, fit.classes),
         "evidence": list(_evidence(fit.residuals)),
         "profiles": evidence_plots.profiles(fit.profiles) if len(fit.profiles) else None,
+        "sampling": sampling.context(fit),
         "parameters": headed(fit.parameters),
         "priors": _priors(fit.priors),
         "smoothing": headed(fit.smoothing.assign(chosen=np.where(fit.smoothing["chosen"], "chosen", ""))),

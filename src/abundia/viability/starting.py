@@ -93,7 +93,11 @@ def _fitted(fit: Fit, opened: Opened) -> Start:
             "project. Add a count of animals, or state the numbers and rates under [population]."
         )
     run = fit._run
-    origins = [Fitted(area, own, None, opened) for area, own in run.optima.items()]
+    origins = [
+        Fitted(area, own, run.posterior(area), opened)
+        for area, own in run.optima.items()
+        if not area or area in set(fit.areas["area"])
+    ]
     checks = [
         Check(key, level, f"The fit: {message}" if level != "ok" else message)
         for key, level, message in fit.checks.to_numpy()

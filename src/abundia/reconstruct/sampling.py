@@ -1,0 +1,112 @@
+"""A model's posterior by MCMC, started and shaped from its Laplace fit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from abundia.analysis.schema import Bounds
+from abundia.engine.calls import Call
+from abundia.engine.funnels import Scaled
+from abundia.engine.sampler import CHAINS, Sample, sample
+from abundia.engine.special import Array
+from abundia.engine.target import Target
+from abundia.population.rates import Rate
+from abundia.reconstruct.edges import is_spread, touched_bounds
+from abundia.reconstruct.model import Model
+from abundia.reconstruct.objective import Posed
+from abundia.reconstruct.optimum import Optimum
+
+# The sampler's maps are dense matrices.
+_MOST_UNKNOWNS = 2500
+# An unknown with a smaller SD than this hardly changes the posterior's shape as it moves.
+_WIDE = 0.2
+_MOST_SPREADS, _MOST_RATES = 6, 3
+
+
+def sample_from(optimum: Optimum) -> Sample:
+    model, options = optimum.model, optimum.model.analysis.fit
+    if (size := len(optimum.solution.unknowns)) > _MOST_UNKNOWNS:
+        raise model.opened.error(
+            f"this model has {size:,} unknowns, and MCMC takes at most {_MOST_UNKNOWNS:,}. Use "
+            'areas = "separate" in [model], or method = "laplace".'
+        )
+    # An estimate that leans on a bound has no variance in that direction to shape the sampler by.
+    free = (
+        Optimum.of(replace(model, bounds=Bounds()), seed=options.seed) if touched_bounds(optimum) else optimum
+    )
+    covariance = _covariance(free)
+    leading = _leading(free, covariance)
+    target = Target.about(
+        replace(optimum.solution.problem, start=optimum.solution.unknowns, **_stated_limits(model)),
+        free.solution.unknowns,
+        covariance,
+        list(_groups(model, optimum.solution.unknowns)),
+        leading,
+    )
+    return sample(
+        target,
+        leading,
+        lambda draws: totals_of(optimum, draws),
+        seed=options.seed,
+        chains=options.chains or CHAINS,
+        draws=options.draws,
+        target_accept=options.target_accept,
+    )
+
+
+def totals_of(optimum: Optimum, draws: Array) -> Array:
+    """From draws by unknowns to draws by years of abundance."""
+    outputs, data = Call(optimum.objective.graph.outputs), optimum.solution.problem.data
+    return np.array([optimum.totals_in(outputs(draw, data)[0]) for draw in draws])
+
+
+def _covariance(optimum: Optimum) -> Array:
+    size = len(optimum.solution.unknowns)
+    covariance = optimum.solution.covariance_with(np.eye(size))
+    values, vectors = np.linalg.eigh((covariance + covariance.T) / 2)
+    return vectors * np.clip(values, 1e-10, 1e4) @ vectors.T
+
+
+def _stated_limits(model: Model) -> dict[str, Array]:
+    """The optimiser's other limits only keep it from wandering, and are no part of the model."""
+    lower, upper, stated = Posed(model).limits
+    limits = {"lower": np.full(len(lower), -np.inf), "upper": np.full(len(upper), np.inf)}
+    for index, end in stated:
+        limits[end][index] = (lower if end == "lower" else upper)[index]
+    return limits
+
+
+def _groups(model: Model, mode: Array) -> Iterator[Scaled]:
+    population = model.population
+    owned = [value for each in model.evidence for value in vars(each).values()]
+    rates = [
+        *population.vulnerability.values(),
+        population.survival,
+        population.reporting,
+        population.recruits.rate,
+    ]
+    for rate in {own.name: own for own in (*rates, *owned) if isinstance(own, Rate)}.values():
+        for effect in rate.random:
+            for i, sd in enumerate(effect.sd.members):
+                if sd.index is not None:
+                    slope = np.exp(sd.working.log_slope(mode[sd.index])) / sd.working.natural(mode[sd.index])
+                    yield Scaled(effect.innovations[:, effect.sd_of_series == i].ravel(), sd.index, slope)
+
+
+def _leading(optimum: Optimum, covariance: Array) -> list[int]:
+    """The widest spreads, the cohort that best stands for the level of abundance, and the widest rates."""
+    population, sds = optimum.model.population, np.sqrt(covariance.diagonal())
+    # Vulnerability is only the level again.
+    levels = {i for rate in population.vulnerability.values() for i in rate.coefficients[0].indices.tolist()}
+    wide = {
+        each.index: is_spread(each)
+        for each in optimum.model.parameters.named
+        if each.index is not None and each.index not in levels and sds[each.index] > _WIDE
+    }
+    spreads, rates = (
+        sorted(sorted((i for i in wide if wide[i] == kind), key=lambda i: -sds[i])[:most])
+        for kind, most in ((True, _MOST_SPREADS), (False, _MOST_RATES))
+    )
+    ties = (covariance @ optimum.level_gradient / sds)[population.cohorts]
+    return [*spreads, int(population.cohorts[ties.argmax()]), *rates]
