@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import CONSTANT, EXAMPLES, OTTER, SAMPLES, SIMULATED, estimate, table
+from models import CONSTANT, EXAMPLES, OTTER, SAMPLES, SIMULATED, check, estimate, table
 
 import abundia
+from abundia.reconstruct.optimum import Optimum
 
 RANDOM_TABLES = runpy.run_path(str(Path(__file__).parents[2] / "validation" / "random_tables.py"))
 
@@ -132,6 +133,21 @@ def test_each_simulated_example_is_ok_and_near_its_truth(name):
 def test_an_awkward_table_converges_or_says_why_not(seed):
     harvest = RANDOM_TABLES["awkward_table"](np.random.default_rng(seed)).head(15)
     assert RANDOM_TABLES["outcome"](harvest).startswith(("converged", "named failure"))
+
+
+def test_a_fit_that_fails_with_yearly_survival_holds_it_steady_and_says_so(monkeypatch):
+    fitted = Optimum.of
+
+    def failing(model, **options):
+        if any(use.name == "survival_sd[year]" for use in model.parameters.priors):
+            raise abundia.FitError("no optimum")
+        return fitted(model, **options)
+
+    steady = abundia.fit({"data": {"harvest": OTTER}, "model": {"survival": "~ 1"}})
+    monkeypatch.setattr(Optimum, "of", failing)
+    fit = abundia.fit(OTTER)
+    assert "held steady" in check(fit, "simplified")["message"] and check(steady, "simplified") is None
+    pd.testing.assert_frame_equal(fit.abundance, steady.abundance, rtol=1e-4)
 
 
 def test_a_fit_can_be_sent_to_another_process(otter):

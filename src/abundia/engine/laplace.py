@@ -1,5 +1,6 @@
 """The Laplace approximation to a marginal likelihood, with its exact gradient."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,11 +59,16 @@ class Marginal:
         self.problem = problem
         self.graph = graph = problem.graph
         self.lower, self.upper = problem.lower[graph.outer], problem.upper[graph.outer]
-        self.evaluations = 0
+        self.evaluations, self.budget = 0, math.inf
         self._value, self._gradient = Call(graph.value), Call(graph.gradient)
         self._layout = graph.higher.layout
         self._curvature: Curvature = graph.higher.bound()
         self._last: tuple[Point, Slope] | None = None
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether a gradient method has had many times the evaluations that it needs when all is well."""
+        return bool(len(self.graph.inner)) and self.evaluations > self.budget
 
     def at(self, outer: Array) -> Point | None:
         """The objective at `outer`, or None where it is undefined."""

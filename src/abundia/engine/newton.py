@@ -53,7 +53,7 @@ def newton(
     penalty, radius, measured = 1.0, _LONGEST_STEP / 2, False
     may_leap, left = np.full(len(start), leaps and not marginal.enforced), np.full(len(start), np.nan)
     for iteration in range(1, _ITERATIONS):
-        if not np.isfinite(slope.gradient).all() or not np.isfinite(slope.curvature + learnt).all():
+        if marginal.exhausted or not np.isfinite([slope.gradient, *(slope.curvature + learnt)]).all():
             break
         step, forces = constrained_step(slope.gradient, slope.curvature + learnt, walls, forces, radius)
         penalty = max(penalty / 2, 2 * forces[: len(marginal.enforced)].max(initial=0.0), 1.0)

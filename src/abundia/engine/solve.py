@@ -22,6 +22,7 @@ from abundia.errors import FitError
 
 OPTIMIZERS: dict[str, Optimizer] = {"pso": swarm, **RIVALS}
 _FALLBACK_STARTS = 4
+_BUDGET = 300
 # Further than this from an optimum, in log-likelihood, a point is no estimate at all.
 _HOPELESS = 1.0
 
@@ -61,13 +62,15 @@ def solve(
 def nudge(solution: Solution, data: Array) -> Array | None:
     """The unknowns at the optimum for slightly different data, or None if it cannot be found."""
     marginal = Marginal(replace(solution.problem, data=data, start=solution.unknowns))
+    marginal.budget = _BUDGET / 3
     with one_thread(), np.errstate(all="ignore"):
         point = newton(marginal, solution.point.outer, learnt=solution.learnt)
-    return point.unknowns if point else None
+    return point.unknowns if point and not marginal.exhausted else None
 
 
 def _auto(search: Search, starts: int) -> Solution:
     marginal = search.marginal
+    marginal.budget = _BUDGET + 15 * len(search.start)
     best: Solution | None = None
     for tried, start in enumerate(_starts(search, starts), 1):
         point = newton(marginal, start)
@@ -78,6 +81,8 @@ def _auto(search: Search, starts: int) -> Solution:
             best = min(filter(None, (best, found)), key=_rank)
         if best and best.converged and tried >= starts:
             return best
+        if marginal.exhausted:
+            break
     if best and not best.feasible:
         raise FitError("No estimate satisfies all the bounds together with the harvest. Widen [bounds].")
     if best is None or best.shortfall > _HOPELESS:
@@ -93,7 +98,7 @@ def _starts(search: Search, count: int) -> Iterator[Array]:
     yield search.start
     for _ in range(count - 1 + _FALLBACK_STARTS):
         yield search.start + search.rng.normal(size=len(search.start)) * search.reach / 4
-    if len(search.start):
+    if len(search.start) and not len(search.marginal.graph.inner):
         yield spg(search)
 
 

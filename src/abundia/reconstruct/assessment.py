@@ -10,10 +10,10 @@ from abundia.analysis.opening import Opened
 from abundia.engine.solve import one_thread
 from abundia.errors import FitError
 from abundia.evidence.base import Input
-from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.checks import information, numerical, realism
 from abundia.reconstruct.crossvalidation import cross_validate
 from abundia.reconstruct.estimates import Tables, residuals, tabulate
+from abundia.reconstruct.fallback import first_optimum, simplification
 from abundia.reconstruct.netcdf import to_netcdf
 from abundia.reconstruct.optimum import Optimum
 from abundia.reconstruct.posterior import Posterior
@@ -49,10 +49,9 @@ class Assessment:
 
 
 def assess(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = False) -> Assessment:
-    model = assemble(opened, inputs, spare_priors=spare_priors)
     with one_thread():
-        optimum, scores = cross_validate(Optimum.of(model, seed=model.analysis.fit.seed))
-        assessment = _sampled(optimum) if model.analysis.fit.method == "mcmc" else examine(optimum)
+        optimum, scores = cross_validate(first_optimum(opened, inputs, spare_priors=spare_priors))
+        assessment = _sampled(optimum) if opened.analysis.fit.method == "mcmc" else examine(optimum)
     assessment.tables["smoothing"] = scores
     return assessment
 
@@ -87,6 +86,7 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
     )
     checks = [
         *numerical.convergence(optimum, gap),
+        *simplification(model),
         *numerical.identifiability(optimum),
         *numerical.bounds(optimum),
         *numerical.ends(optimum),

@@ -16,8 +16,8 @@ from abundia.engine.special import Array
 from abundia.errors import FitError, InputError
 from abundia.evidence.base import Input
 from abundia.reconstruct.areas import split
-from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.crossvalidation import cross_validate
+from abundia.reconstruct.fallback import first_optimum
 from abundia.reconstruct.inputs import read_inputs
 from abundia.reconstruct.netcdf import unknowns_in
 from abundia.reconstruct.optimum import Optimum
@@ -101,8 +101,7 @@ class Run:
         shares = split(*self.source)
         for area, (opened, inputs) in shares.items():
             try:
-                model = assemble(opened, inputs, spare_priors=True)
-                found[area] = cross_validate(Optimum.of(model, seed=opened.analysis.fit.seed))[0]
+                found[area] = cross_validate(first_optimum(opened, inputs, spare_priors=True))[0]
             except (FitError, InputError):
                 if len(shares) == 1:
                     raise
