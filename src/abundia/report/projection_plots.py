@@ -14,12 +14,12 @@ _HEADROOM = 3
 
 @svg
 def fans(table: pd.DataFrame, past: pd.DataFrame, threshold: float | None) -> Figure:
-    """A panel for each scenario, all on one scale."""
+    """A panel for each scenario. None has a smaller scale than the first."""
     groups = list(table.groupby("scenario", sort=False))
     figure, all_axes = panels(len(groups), columns=2 if len(groups) in (2, 4) else 3, height=2.6)
-    both = pd.concat([table, past])
-    top = 1.05 * max(min(both["upper"].max(), _HEADROOM * both["estimate"].max()), threshold or 0, 1)
     for axes, (name, rows) in zip(all_axes, groups, strict=True):
+        both = pd.concat([past, groups[0][1], rows])
+        top = 1.05 * max(min(both["upper"].max(), _HEADROOM * both["estimate"].max()), threshold or 0, 1)
         for own, colour, bands in ((past, GREY, _BANDS[:1]), (rows, BLUE, _BANDS)):
             for low, high, alpha in bands:
                 upper = own[high].fillna(2 * top).clip(upper=2 * top)

@@ -9,7 +9,7 @@ from abundia.reconstruct.edges import stuck
 from abundia.reconstruct.optimum import Optimum
 
 Features = dict[str, Array]
-"""Arrays of rows by draws, each on a scale without limits."""
+"""Arrays of rows by draws, each on a scale where it may be taken as normal."""
 
 # A history of this many years × cells × draws takes some 50 MB to work out.
 _AT_ONCE = 600_000

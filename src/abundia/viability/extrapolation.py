@@ -34,14 +34,15 @@ class _Later(Places):
 
 
 def features_of(rate: Rate, theta: Array) -> dict[str, Array]:
-    """What `future_of` needs of each draw, on scales without limits."""
+    """What `future_of` needs of each draw."""
     values = [effect.values(theta) for effect in rate.random]
     lasting = [own for own, effect in zip(values, rate.random, strict=True) if not effect.yearly]
     found = {f"{rate.name} coefficients": np.concatenate([rate.fixed(theta), *lasting])}
     for i, effect in enumerate(rate.random):
         if effect.yearly:
             found[f"{rate.name} last {i}"] = values[i][-effect.innovations.shape[1] :]
-            found[f"{rate.name} sd {i}"] = effect.sd.linked(theta)[effect.sd_of_series]
+            # Not its log: lognormal draws of an SD that may be zero would include absurdly large ones.
+            found[f"{rate.name} sd {i}"] = effect.sds(theta)
             if effect.correlation:
                 found[f"{rate.name} correlation {i}"] = effect.correlation.linked(theta)
     return found
@@ -54,7 +55,7 @@ def future_of(rate: Rate, features: Mapping[str, Array], options: ProjectionOpti
     wanders = []
     for i, effect in enumerate(rate.random):
         if effect.yearly:
-            sd, walks = np.exp(features[f"{rate.name} sd {i}"]), effect.term.process == "rw"
+            sd, walks = np.abs(features[f"{rate.name} sd {i}"]), effect.term.process == "rw"
             carry: Any = float(walks)
             if effect.correlation:
                 carry = CORRELATION.natural(features[f"{rate.name} correlation {i}"])

@@ -4,26 +4,29 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
-from abundia.analysis.links import LOG, LOGIT
 from abundia.analysis.opening import Opened
 from abundia.analysis.schema import Step
 from abundia.engine.special import TINY, Array, Indices
 from abundia.errors import listing
 from abundia.evidence.catch import Catch
-from abundia.population.cycle import EXPECTED, FLOOR, Cycle, Kept
+from abundia.population.cycle import Cycle
 from abundia.population.dynamics import History, Population
+from abundia.population.grid import Grid
 from abundia.population.rates import Rate
 from abundia.reconstruct.optimum import Optimum
 from abundia.reconstruct.verdict import Check
 from abundia.viability.draws import Features, drawn
 from abundia.viability.extrapolation import choices, features_of, future_of
+from abundia.viability.last_year import last_year, scaled, sums
 from abundia.viability.renewal import from_history
-from abundia.viability.stock import EXTREME, Elapsed, Future, Stock
+from abundia.viability.ridges import above_kill, shifted, trend_keeping
+from abundia.viability.stock import EXTREME, Stock
 
 # The step that scenarios get in a model that has neither a harvest nor a removal.
 _ADDED = Step(name="future harvest", kind="harvest")
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -89,20 +92,44 @@ class Fitted:
         return list(choices(self._rates, self.population.grid, self.opened))
 
     def stock(self, count: int, rng: np.random.Generator | None) -> Stock:
-        population, options = self.population, self.opened.analysis.projection
-        grid, recruits = population.grid, population.recruits
-        with np.errstate(all="ignore"):
-            features = drawn(self._features, self.optimum, self.posterior, count, rng)
-        features = {name: np.clip(own, -EXTREME, EXTREME) for name, own in features.items()}
+        model, grid = self.optimum.model, self.population.grid
+        features = self._drawn(count, rng)
         if self.area:
             # Separate fits share assumptions, so their errors are taken to go the same way.
             order = np.argsort(features["totals"][0], kind="stable")
             features = {name: own[:, order] for name, own in features.items()}
-        numbers = _scaled(np.exp(features["numbers"]), grid.area_index, np.exp(features["totals"]))
-        if rng is not None and (published := self.optimum.model.published) and self.optimum.model.inflates:
+        if rng is None or self.posterior is not None:
+            return self._built(features, rng)
+        best = self._drawn(1, None)
+        shift: Array = np.zeros((1, 1))
+        middle = self._built(best, None)
+        if self.renewal != "mean":
+            near: Features = {name: own + _NUDGE * (features[name] - own) for name, own in best.items()}
+            shift = trend_keeping(middle, self._built(near, None), self._built(features, None), _NUDGE)
+        if model.published and model.inflates:
             # Its numbers are counts scaled up, so they carry the counts' own error.
-            shape = published.data["spread"][-grid.size :, None] + 0.5
-            numbers = numbers * rng.gamma(shape, 1 / shape, numbers.shape)
+            shape = model.published.data["spread"][-grid.size :, None] + 0.5
+            numbers = _numbers(grid, features) * rng.gamma(shape, 1 / shape, (grid.size, count))
+            features |= {
+                "numbers": np.log(numbers + TINY),
+                "totals": np.log(sums(grid.area_index) @ numbers + TINY),
+            }
+        elif model.harvests and middle.elapsed:
+            kill = np.sum([middle.elapsed.taken[each.step] for each in model.harvests], axis=0)
+            for name, own in (("numbers", kill), ("totals", sums(grid.area_index) @ kill)):
+                features[name] = above_kill(features[name], best[name], own)
+        return shifted(self._built(features, rng), shift)
+
+    def _drawn(self, count: int, rng: np.random.Generator | None) -> Features:
+        with np.errstate(all="ignore"):
+            features = drawn(self._features, self.optimum, self.posterior, count, rng)
+        return {name: np.clip(own, -EXTREME, EXTREME) for name, own in features.items()}
+
+    def _built(self, features: Features, rng: np.random.Generator | None) -> Stock:
+        population, options = self.population, self.opened.analysis.projection
+        grid, recruits = population.grid, population.recruits
+        numbers = _numbers(grid, features)
+        count = numbers.shape[1]
         past = len(grid.years) - (recruits.rate is not None)
         future = partial(future_of, features=features, options=options, past=past)
         if recruits.rate:
@@ -111,7 +138,7 @@ class Fitted:
             recruitment = from_history(features["renewal"].reshape(-1, recruits.streams, count), rng)
         theta = np.zeros((self._read.max(initial=-1) + 1, count))
         theta[self._read] = features["theta"]
-        elapsed, removed = self._last_year(numbers, features)
+        elapsed, removed = last_year(self.optimum, self.cycle, numbers, features)
         hazards = {step: future(rate) for step, rate in population.vulnerability.items()} | removed
         pressure, herds = self.optimum.model.pressure(self.optimum.model.columns), grid.herd_of_place
         effort = {step: np.ones((grid.size, 1)) * (step != _ADDED.name) for step in hazards}
@@ -148,7 +175,7 @@ class Fitted:
         numbers, rates = last(history.numbers[0]), history.rates
         found = {
             "numbers": np.log(numbers + TINY),
-            "totals": np.log(_sums(grid.area_index) @ numbers + TINY),
+            "totals": np.log(sums(grid.area_index) @ numbers + TINY),
             "survival": _logit(last(rates.survival)),
             "theta": theta[self._read],
             **{f"harvest {step}": _logit(last(own)) for step, own in rates.harvest.items()},
@@ -171,52 +198,10 @@ class Fitted:
             rows.append(np.log(young + 1e-9))
         return np.concatenate(rows)
 
-    def _last_year(self, numbers: Array, features: Features) -> tuple[Elapsed, dict[str, Future]]:
-        """What each step took, and the hazard at which each step without a vulnerability goes on."""
-        cycle, survival = self.cycle, LOGIT.natural(features["survival"])
-        history, last = self.optimum.history, len(cycle.grid.years) - 1
-        taken: dict[str, Array] = {}
-        hazards: dict[str, Future] = {}
 
-        def kept(step: Step, present: Array) -> Array:
-            if step is _ADDED:
-                taken[step.name] = 0 * present
-            elif step.kind == "harvest":
-                taken[step.name] = self._kill(step.name, present, features)
-            else:
-                taken[step.name] = history.in_year(history.kill(step.name), last) + 0 * present
-            share = np.minimum(taken[step.name] / (present + TINY), 1)
-            if step.name not in self.population.vulnerability:
-                hazard = -np.log1p(-np.minimum(share, 1 - FLOOR))
-                hazards[step.name] = Future(LOG, np.log(hazard + TINY))
-            return 1 - share
-
-        forces: dict[str, Kept] = {step.name: partial(kept, step) for step in cycle.steps}
-        cycle.year(numbers, forces | cycle.surviving(survival), EXPECTED)
-        return Elapsed(taken, survival), hazards
-
-    def _kill(self, step: str, present: Array, features: Features) -> Array:
-        """The observed harvest where there is one, and beside it whatever went unreported."""
-        grid = self.population.grid
-        expected = present * LOGIT.natural(features[f"harvest {step}"])
-        table = next((each for each in self.optimum.model.harvests if each.step == step), None)
-        if table is None:
-            return expected
-        reported = expected * LOGIT.natural(features["reporting"]) if "reporting" in features else expected
-        # Where some animals were not classified, only the area's total is known.
-        aged = table.tallies.exact[table.rows.year == self.year].all()
-        group, observed = grid.unit if aged else grid.area_index, table.spread()[-1][:, None]
-        known = ~np.isnan(observed)
-        matched = _scaled((reported + TINY) * known, group, _sums(group) @ np.nan_to_num(observed))
-        return expected - reported + np.where(known, matched, reported)
-
-
-def _sums(group: Indices) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-
-
-def _scaled(values: Array, group: Indices, totals: Array) -> Array:
-    return values / (_sums(group) @ values + TINY**2)[group] * totals[group]
+def _numbers(grid: Grid, features: Features) -> Array:
+    """A sum of lognormal cells would be larger than the total that the fit reports."""
+    return scaled(np.exp(features["numbers"]), grid.area_index, np.exp(features["totals"]))
 
 
 def _logit(share: Array) -> Array:

@@ -37,12 +37,12 @@ def asymptote(survival: Array, births: Array) -> Asymptote:
         return Asymptote(growth, right, 1 / by_birth.sum(axis=1), overall, by_birth)
 
 
-def matrices(stock: Stock, closed: Sequence[str]) -> Iterator[tuple[Array, Array]]:
-    """For each area, the two parts of an average year's matrix, at the present density.
+def average_year(stock: Stock, closed: Sequence[str] = ()) -> tuple[Array, Array]:
+    """Each cell's share that lives through the year, and its recruits per breeder at the present density.
 
     They come from the cycle itself, run with every step at the last year's effort but those `closed`.
     """
-    cycle, recruits, grid = stock.cycle, stock.recruits, stock.grid
+    cycle, recruits = stock.cycle, stock.recruits
     *_, rates = stock.rates(int(stock.elapsed is not None), None)
 
     def through(closed: Sequence[str]) -> Array:
@@ -50,13 +50,18 @@ def matrices(stock: Stock, closed: Sequence[str]) -> Iterator[tuple[Array, Array
             step: np.exp(-own * stock.effort[step] * (step not in closed))
             for step, own in rates.hazards.items()
         }
-        return cycle.year(np.ones_like(stock.numbers), kept | cycle.surviving(rates.survival), EXPECTED)[0][
-            -1
-        ]
+        after, _ = cycle.year(np.ones_like(stock.numbers), kept | cycle.surviving(rates.survival), EXPECTED)
+        return after[-1]
 
-    survivors, lives = stock.numbers * through(()) + TINY, through(closed)
-    parents = recruits.entry @ recruits.breeders
-    each = recruits.entering(stock.theta, rates.recruitment, survivors) / (parents @ survivors + TINY)
+    survivors = stock.numbers * through(()) + 1e-9
+    parents = recruits.entry @ (recruits.breeders @ survivors)
+    return through(closed), recruits.entering(stock.theta, rates.recruitment, survivors) / (parents + TINY)
+
+
+def matrices(stock: Stock, closed: Sequence[str]) -> Iterator[tuple[Array, Array]]:
+    """For each area, the two parts of an average year's matrix."""
+    cycle, grid, (lives, each) = stock.cycle, stock.grid, average_year(stock, closed)
+    parents = stock.recruits.entry @ stock.recruits.breeders
     for area in range(len(grid.areas)):
         own = np.flatnonzero(grid.area_index == area)
         living = lives[own].T[:, None, :]

@@ -82,6 +82,16 @@ def _projected(start: Start) -> Projection:
     tables["iucn"] = _iucn(outlook, scenarios, tables["growth"], few, sources)
     tables["uncertainty"] = _without_each(outlook, scenarios, threshold, few, sources)
 
+    if "parameters" in sources:
+        # Futures that start from MCMC draws share those draws' own error. This is the most that it can add.
+        for name, table in tables.items():
+            factor = np.sqrt(1 + (few if name in ("iucn", "uncertainty") else count) / start.effective)
+            for column in table.filter(regex="_mcse$"):
+                table[column] *= factor
+        if largest:
+            factor = np.sqrt(1 + count / start.effective)
+            largest |= {key: float(largest[key] * factor) for key in ("p_mcse", "value_mcse") if largest[key]}
+
     seen = max(start.past["estimate"].max() if len(start.past) else 0, outlook.planner.numbers.sum())
     checks += wording.cautions(outlook, scenarios, tables["scenarios"], seen, sources)
     if len(outlook.origins) > 1:

@@ -56,10 +56,13 @@ class Projection(Result):
         quotas = (
             any("quota" in own for own in self.settings["scenarios"].values()) or rows["p_unfilled"].any()
         )
+        # A few draws that boom can make the mean far more than a likely year gives.
+        skewed = (rows["harvest"] > 1.2 * rows["harvest_median"]).any()
         return pd.DataFrame(
             {
                 "Scenario": rows["name"],
-                "Harvest a year": rows["harvest"].map(rounded),
+                "Mean harvest": rows["harvest"].map(rounded),
+                **({"Median harvest": rows["harvest_median"].map(rounded)} if skewed else {}),
                 **({"Quota unfilled": rows["p_unfilled"].map(percent)} if quotas else {}),
                 "Decline": rows["p_decline"].map(percent),
                 f"Below {self.threshold:,.10g}": rows["p_quasi_extinction"].map(percent),

@@ -85,4 +85,4 @@ def tabulate(
 
 def percent(p: float) -> str:
     """A chance from a simulation, which can never show that something is impossible or certain."""
-    return "<1%" if p < 0.005 else ">99%" if p > 0.995 else f"{p:.0%}"
+    return "<1%" if p < 0.01 else ">99%" if p > 0.99 else f"{p:.0%}"

@@ -1,8 +1,9 @@
 """Whatever `project` is given, as the populations to start from."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,9 @@ class Start:
     checks: Sequence[Check] = ()
     notes: Sequence[str] = ()
     inputs: Sequence[Input] = ()
-    paths: Sequence[Path] = field(default_factory=list)
+    paths: Sequence[Path] = ()
+    effective: float = math.inf
+    """The fewest effective draws of an MCMC fit."""
 
     def run(self, opened: Opened, seed: int) -> Run:
         """What repeats the projection."""
@@ -102,4 +105,7 @@ def _fitted(fit: Fit, opened: Opened) -> Start:
         Check(key, level, f"The fit: {message}" if level != "ok" else message)
         for key, level, message in fit.checks.to_numpy()
     ]
-    return Start(opened, origins, fit.title, fit.abundance, checks, fit.notes, run.source[1], run.paths)
+    effective = max(fit.chains["ess"].min(), 1) if len(fit.chains) else math.inf
+    return Start(
+        opened, origins, fit.title, fit.abundance, checks, fit.notes, run.source[1], run.paths, effective
+    )
