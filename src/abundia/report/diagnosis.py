@@ -87,7 +87,7 @@ def _residual_tests(rows: pd.DataFrame, diagnosis: Diagnosis) -> dict[str, Any]:
     fitted = diagnosis.residuals.dropna(subset="residual")
     by_age = fitted[fitted["kind"].isin(["harvest", "catch"])]
     table = rows[["area", "data", "pattern"]].assign(
-        **{name: rows[name].round(1) for name in ("statistic", "df")},
+        **{name: [fixed(value, 1) for value in rows[name]] for name in ("statistic", "df")},
         p=["< 0.001" if p < 0.001 else f"{p:.3f}" for p in rows["p_value"]],
     )
     grids = {str(name): residual_grid(own) for name, own in by_age.groupby("data", sort=False)}

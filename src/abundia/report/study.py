@@ -97,7 +97,7 @@ def overview(scores: pd.DataFrame, estimators: list[str]) -> Figure:
         for i, name in enumerate(estimators):
             own = scores[scores["estimator"] == name]
             at = own["scenario"].map(names.index) + 0.8 * ((i + 0.5) / len(estimators) - 0.5)
-            style = series(i) | {"linestyle": "none", "elinewidth": 1}
+            style: dict[str, Any] = series(i) | {"linestyle": "none", "elinewidth": 1}
             handles[name] = axes.errorbar(
                 own[measure], at, xerr=Z95 * own[f"{measure}_se"].fillna(0), **style
             )[0]
@@ -128,7 +128,7 @@ def bias_by_year(years: pd.DataFrame, estimators: list[str]) -> Figure:
     for axes, (scenario, rows) in zip(all_axes, groups, strict=True):
         axes.axhline(0, color=GREY, linewidth=0.8)
         for name, own in rows.groupby("estimator", sort=False):
-            style = series(estimators.index(str(name))) | {"markevery": max(len(own) // 5, 1)}
+            style: dict[str, Any] = series(estimators.index(str(name))) | {"markevery": max(len(own) // 5, 1)}
             handles[str(name)] = axes.plot(own["year"], own["bias"], linewidth=1.1, **style)[0]
         by_year(axes, ticks=5)
         axes.yaxis.set_major_formatter(PercentFormatter(1))

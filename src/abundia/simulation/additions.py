@@ -3,9 +3,10 @@
 import numpy as np
 
 from abundia.analysis.schema import Survey
-from abundia.engine.special import Array, Indices
+from abundia.engine.special import TINY, Array, Indices
 from abundia.evidence.abundance import Abundance
 from abundia.evidence.base import Evidence
+from abundia.evidence.distributions import Counts
 from abundia.evidence.harvest import Harvest
 from abundia.evidence.rows import Rows, covering
 from abundia.evidence.telemetry import Telemetry
@@ -14,6 +15,7 @@ from abundia.reconstruct.optimum import Optimum
 
 # On the working scales. A parameter that the data leave free could otherwise be drawn as anything.
 _FURTHEST = 4.0
+_NEAR = 1e-3
 
 
 def blank(model: Model, survey: Survey) -> Model:
@@ -23,6 +25,8 @@ def blank(model: Model, survey: Survey) -> Model:
     nobody, ones = np.full(count, "", dtype=object), np.ones(count)
     rows = Rows(grid.years[at], nobody, nobody, nobody, covering(at, [np.arange(grid.size)] * count, grid))
     added: list[Evidence] = []
+    data: dict[str, Array]
+    weights: dict[str, Array]
     if survey.collars:
         data = {"at_risk": survey.collars * ones, "harvested": 0 * ones, "died": 0 * ones}
         weights = {"harvested": ones, "died": ones}
@@ -39,11 +43,13 @@ def blank(model: Model, survey: Survey) -> Model:
 def collected(optimum: Optimum, survey: Survey, rng: np.random.Generator) -> Model:
     """The real data, and new data from one of the populations that the real data leave possible."""
     model, unknowns = optimum.model, optimum.solution.unknowns[:, None]
-    theta = unknowns + np.clip(optimum.solution.draw(1, rng) - unknowns, -_FURTHEST, _FURTHEST)
-    history = model.history(theta)
+    step = np.clip(optimum.solution.draw(1, rng) - unknowns, -_FURTHEST, _FURTHEST)
+    history = model.history(unknowns + step)
     new = [each.simulate(history, rng) for each in blank(model, survey).evidence[len(model.evidence) :]]
     old = [
-        _more_aged(each, survey, rng) if survey.aged and isinstance(each, Harvest) else each
+        _more_aged(each, survey, _mixture(each, optimum, step, rng), rng)
+        if survey.aged and isinstance(each, Harvest)
+        else each
         for each in model.evidence
     ]
     return model.observing([*old, *new])
@@ -52,11 +58,24 @@ def collected(optimum: Optimum, survey: Survey, rng: np.random.Generator) -> Mod
 def can_age_more(model: Model, survey: Survey) -> bool:
     rng = np.random.default_rng(0)
     return any(
-        (_more_aged(each, survey, rng).data["count"] != each.data["count"]).any() for each in model.harvests
+        (_more_aged(each, survey, np.ones(len(each.rows)), rng).data["count"] != each.data["count"]).any()
+        for each in model.harvests
     )
 
 
-def _more_aged(harvest: Harvest, survey: Survey, rng: np.random.Generator) -> Harvest:
+def _mixture(harvest: Harvest, optimum: Optimum, step: Array, rng: np.random.Generator) -> Array:
+    """How common each tally's animals are in the kill, given the model and the animals aged so far."""
+    near = optimum.model.history(optimum.history.theta + _NEAR * step)
+    here, there = (harvest.parts(each, harvest.columns_of_data)["count"] for each in (optimum.history, near))
+    assert isinstance(here, Counts)
+    # The step is followed in a straight line. The curve that it really takes would stray from the old ages.
+    mean = (here.mean + TINY) * ((there.expected() + TINY) / (here.mean + TINY)) ** (1 / _NEAR)
+    if here.size is not None:
+        mean = mean * rng.gamma(here.size + here.observed) / (here.size + mean)
+    return mean[:, 0]
+
+
+def _more_aged(harvest: Harvest, survey: Survey, mixture: Array, rng: np.random.Generator) -> Harvest:
     """Further animals are aged out of those that were not, or added to a sample that has no total."""
     tallies, count = harvest.tallies, harvest.data["count"].copy()
     recent = harvest.rows.year >= harvest.grid.years[-(survey.years or 0)]
@@ -65,7 +84,7 @@ def _more_aged(harvest: Harvest, survey: Survey, rng: np.random.Generator) -> Ha
     def age(rows: Indices, most: float) -> int:
         taken = int(min(round(wanted[rows].sum()), most))
         if taken:
-            count[rows] += rng.multinomial(taken, _composition(count[rows], rng))
+            count[rows] += rng.multinomial(taken, mixture[rows] / mixture[rows].sum())
             wanted[rows] *= max(1 - taken / wanted[rows].sum(), 0)
         return taken
 
@@ -75,7 +94,3 @@ def _more_aged(harvest: Harvest, survey: Survey, rng: np.random.Generator) -> Ha
     for sample in range(tallies.sample.max() + 1):
         age(np.flatnonzero((tallies.sample == sample) & tallies.exact), np.inf)
     return harvest.counting(count)
-
-
-def _composition(counts: Array, rng: np.random.Generator) -> Array:
-    return rng.dirichlet(counts + 0.5 / len(counts))

@@ -54,7 +54,7 @@ class SurveyDesign(Result):
     def _headline(self) -> pd.DataFrame:
         options = self.options
         keys = ["area"] * bool(options["area"].ne("").any()) + ["rank", "name"]
-        figures = {
+        figures: dict[str, Any] = {
             "narrower by %": with_error(options, "narrowing", 100, 1),
             "CV now %": 100 * options["cv_now"],
             "CV then %": 100 * options["cv"],

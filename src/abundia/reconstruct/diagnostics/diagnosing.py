@@ -21,7 +21,7 @@ from abundia.reconstruct.diagnostics.recovery import RECOVERY
 from abundia.reconstruct.diagnostics.refits import Part, Row, Subject
 from abundia.reconstruct.diagnostics.restarts import RESTARTS
 from abundia.reconstruct.reconstruction import Fit
-from abundia.reconstruct.run import Run
+from abundia.reconstruct.run import ANALYSIS, Run
 from abundia.reconstruct.verdict import Check, check_table, worst
 
 PARTS = {part.name: part for part in (PEELS, OMISSIONS, RESTARTS, LEVERS, RECOVERY, PATTERNS)}
@@ -74,7 +74,12 @@ def repeatable(fit: Fit, seed: int | None) -> Run:
     """What repeats a result that follows from a fit."""
     own = fit._run
     seed = own.provenance["seed"] if seed is None else whole_number("seed", seed, 0, 2**63 - 1)
-    run = Run(own.files, own.settings, own.provenance | {"seed": seed}, own.origin)
+    # Any MCMC draws stay with the fit.
+    provenance: dict[str, Any] = {key: value for key, value in own.provenance.items() if key != "draws"} | {
+        "seed": seed
+    }
+    files = {name: own.files[name] for name in (ANALYSIS, *provenance["inputs"]) if name in own.files}
+    run = Run(files, own.settings, provenance, own.origin)
     run.paths = own.paths
     return run
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abundia.analysis.schema import StatedPrior
+from abundia.errors import FitError
 from abundia.reconstruct.bounds import Wall, loosened
 from abundia.reconstruct.diagnostics.refits import Part, Row, Subject, shift
 from abundia.reconstruct.model import Model
@@ -42,6 +43,8 @@ def _prior(subject: Subject, name: str, sign: int) -> tuple[float, float, Optimu
     """By one of its SDs."""
     model = subject.optimum.model
     own = np.array([use.name == name for use in model.parameters.priors])
+    if not own.any():
+        raise FitError(f"The fit had to do without {name}.")
     prior = model.parameters.priors[own.argmax()].prior
     before, after = prior.working.natural(prior.centre + np.array([0, sign * prior.spread]))
     return before, after, subject.refit(replace(model, shifts=model.shifts + own * sign * prior.spread))

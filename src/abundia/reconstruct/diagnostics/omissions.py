@@ -68,7 +68,7 @@ def _checks(rows: pd.DataFrame) -> Iterator[Check]:
         advice = (
             "It conflicts with the other data or the priors, so one of them is biased. Find out which."
             if kind == "data"
-            else "Check that year's records, and whether its season was unusual."
+            else "Check that year's counts, its effort and that of the year before."
         )
         yield Check(f"leave-out-{kind}", "caution", f"{found}, which is more than chance explains. {advice}")
 

@@ -13,7 +13,7 @@ from abundia.reconstruct.verdict import Check, change, graded
 
 _FEWEST_YEARS = 4
 # As factors either way. A pattern also has to be more than the later data would explain.
-_NOTABLE, _GRAVE, _BY_CHANCE = 1.2, 1.5, 2.0
+_NOTABLE, _GRAVE, _BY_CHANCE = 1.1, 1.5, 2.5
 
 
 def _trials(model: Model, peels: int) -> list[Row]:

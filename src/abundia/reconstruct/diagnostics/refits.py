@@ -12,8 +12,8 @@ from abundia.analysis.opening import Opened
 from abundia.engine.special import TINY, Array, Mask
 from abundia.errors import FitError, InputError
 from abundia.evidence.base import Input
-from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.crossvalidation import cross_validate
+from abundia.reconstruct.fallback import first_optimum
 from abundia.reconstruct.model import Model
 from abundia.reconstruct.optimum import Optimum
 from abundia.reconstruct.uncertainty import Estimates, Normal
@@ -81,8 +81,9 @@ class Part:
 
 
 def fitted(opened: Opened, inputs: Sequence[Input]) -> Optimum:
-    model = assemble(opened, inputs, spare_priors=True)
-    return Optimum.of(model, seed=model.analysis.fit.seed, optimizer="auto")
+    """By the default optimiser, so that a named one's shortfall is not taken for a finding."""
+    options = opened.analysis.fit.model_copy(update={"optimizer": "auto"})
+    return first_optimum(opened.changed(fit=options), inputs, spare_priors=True)
 
 
 def settled(optimum: Optimum) -> Optimum:

@@ -12,13 +12,13 @@ from abundia.engine.solve import solve
 from abundia.engine.swarm import swarm
 from abundia.reconstruct.diagnostics.refits import Part, Row, Subject, settled, shift
 from abundia.reconstruct.model import Model
+from abundia.reconstruct.objective import Posed
 from abundia.reconstruct.verdict import Check, change
 
 # In log-likelihood: optima this close are the same, and this close are about equally credible.
 _SAME, _RIVAL = 0.01, 2.0
 _NOTABLE = 1.1
-# With random effects each of the swarm's 40 points is a fit in itself, so it flies less long.
-_FLIGHTS, _SHORT_FLIGHTS = 2000, 15
+_SHORT_FLIGHT = 8
 
 
 def _trials(model: Model, starts: int) -> list[Row]:
@@ -27,15 +27,20 @@ def _trials(model: Model, starts: int) -> list[Row]:
 
 def _run(subject: Subject, trial: Row, rng: np.random.Generator) -> list[Row]:
     best = subject.optimum
-    problem = replace(best.solution.problem, start=best.solution.unknowns)
+    usual, here, reach = Posed(best.model).start, best.solution.unknowns, best.solution.problem.reach
+    # No small step brings back an SD that has collapsed. Every second search ignores the optimum altogether.
+    forgotten = (np.abs(here - usual) > reach) | (trial["start"] % 2 == 1)
+    problem = replace(best.solution.problem, start=np.where(forgotten, usual, here))
     start, outer = problem.start.copy(), problem.graph.outer
     if trial["method"] == "jitter":
         start[outer] += rng.normal(size=len(outer)) * problem.reach[outer] / 4
-    elif len(outer):
-        marginal = Marginal(problem)
+    elif len(outer) and len(problem.graph.inner):
+        # With random effects each of the swarm's points is a fit in itself, so it flies less far and long.
+        marginal = Marginal(replace(problem, reach=problem.reach / 2))
         marginal.slope(best.solution.point)
-        flights = _SHORT_FLIGHTS if len(problem.graph.inner) else _FLIGHTS
-        start[outer] = swarm(Search(marginal, rng), flights)
+        start[outer] = swarm(Search(marginal, rng, polish=False), _SHORT_FLIGHT)
+    elif len(outer):
+        start[outer] = swarm(Search(Marginal(problem), rng))
     problem = replace(problem, start=np.clip(start, problem.lower, problem.upper))
     found = settled(replace(best, solution=solve(problem, seed=int(rng.integers(2**31)))))
     moved = shift(best, found) if best.model.counts_animals else np.nan
@@ -43,15 +48,15 @@ def _run(subject: Subject, trial: Row, rng: np.random.Generator) -> list[Row]:
 
 
 def _checks(rows: pd.DataFrame) -> Iterator[Check]:
-    far = np.abs(np.log1p(rows["change"])) > np.log(_NOTABLE)
-    best = rows["gain"].idxmax()
-    if rows["gain"][best] > _SAME:
-        moved = rows["change"][best]
+    far = ~(1 + rows["change"].fillna(0)).between(1 / _NOTABLE, _NOTABLE)
+    best = int(rows["gain"].argmax())
+    gain, moved = rows[["gain", "change"]].iloc[best]
+    if gain > _SAME:
         effect = "" if np.isnan(moved) else f", and abundance there differs by {change(1 + moved)}"
         yield Check(
             "optimum",
-            "unreliable" if far[best] else "caution",
-            f"Another start found a better fit, by {rows['gain'][best]:,.2f} in log-likelihood{effect}. Fit "
+            "unreliable" if far.iloc[best] else "caution",
+            f"Another start found a better fit, by {gain:,.2f} in log-likelihood{effect}. Fit "
             'again with optimizer = "pso" in [fit], or simplify the model.',
         )
     elif len(rivals := rows[far & (rows["gain"] > -_RIVAL)]):
