@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -23,8 +23,8 @@ def fingerprint(world: World, estimator: Estimator, seed: int) -> str:
     return hashlib.sha256(json.dumps([__version__, seed, stated], sort_keys=True).encode()).hexdigest()[:20]
 
 
-def recall(path: Path | None, wanted: Container[str]) -> dict[Key, Outcome]:
-    """A line that a crash cut short is skipped, and its fit done again."""
+def recall(path: Path | None, years: Mapping[str, int]) -> dict[Key, Outcome]:
+    """`years` holds the fingerprints that are wanted. A damaged line is skipped, and its fit done again."""
     found: dict[Key, Outcome] = {}
     if path is None or not path.exists():
         return found
@@ -36,8 +36,10 @@ def recall(path: Path | None, wanted: Container[str]) -> dict[Key, Outcome]:
         for line in file:
             try:
                 mark, replicate, *values = json.loads(line)
-                if mark in wanted:
-                    found[mark, int(replicate)] = _outcome(*values)
+                outcome = _outcome(*values)
+                count = 0 if outcome.failure else years.get(mark)
+                if mark in years and len(outcome.errors) == count and len(outcome.covered) in (0, count):
+                    found[mark, int(replicate)] = outcome
             except (RecursionError, TypeError, ValueError):
                 continue
     return found

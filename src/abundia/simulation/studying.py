@@ -120,7 +120,10 @@ def _outcomes(plan: Plan, journal: Path | None) -> tuple[dict[Cell, list[Outcome
         {name: fingerprint(each.world, own, plan.file.seed) for name, own in each.estimators.items()}
         for each in plan.scenarios
     ]
-    done = recall(journal, {mark for own in marks for mark in own.values()})
+    spans = (each.world.population.years for each in plan.scenarios)
+    done = recall(
+        journal, {mark: years for own, years in zip(marks, spans, strict=True) for mark in own.values()}
+    )
     wanted: dict[Cell, list[Key]] = {}
     tasks = []
     for i, scenario in enumerate(plan.scenarios):
