@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from cyclopts import App, CycloptsError
 
 from abundia import FitError, InputError, __version__
-from abundia.cli import closed, examples, projection, reconstruction, simulation
+from abundia.cli import closed, examples, page, projection, reconstruction, simulation
 
 app = App(
     name="abundia",
@@ -27,6 +27,7 @@ _COMMANDS: tuple[Callable[..., int], ...] = (
     simulation.study,
     closed.removal,
     closed.depletion,
+    page.serve,
 )
 for _position, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_position)

@@ -10,6 +10,17 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 _shown: "ContextVar[Progress | Literal['hidden'] | None]" = ContextVar("progress", default=None)
+_listener: ContextVar[Callable[[str, int, int], None] | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def listening(listener: Callable[[str, int, int], None]) -> Iterator[None]:
+    """In place of any bar, call `listener` with its label, the tasks done so far and their total."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 @contextmanager
@@ -34,6 +45,17 @@ def display(message: str = "", *, quiet: bool = False) -> Iterator[None]:
 @contextmanager
 def counting(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """A bar, as a function to call with each number of tasks that finish."""
+    if listener := _listener.get():
+        done = 0
+
+        def advance(count: int) -> None:
+            nonlocal done
+            done += count
+            listener(label, done, total)
+
+        advance(0)
+        yield advance
+        return
     with display():
         bars = _shown.get()
         if bars is None or bars == "hidden":

@@ -1,0 +1,1 @@
+"""The local web page: a front end over the public calls, with no statistics of its own."""

@@ -1,0 +1,76 @@
+"""An analysis as the page holds it: its tables in memory, and the other sections as plain values."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+Settings = dict[str, Any]
+CLOSED = ("removal", "depletion")
+ANALYSIS = "analysis.toml"
+
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)|analysis\.toml$", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: str
+    """Its key in [data], or one of CLOSED for the catches of that method."""
+    name: str
+    content: bytes = field(repr=False)
+    options: Settings = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Draft:
+    tables: tuple[Table, ...] = ()
+    settings: Settings = field(default_factory=dict)
+    """Every section but [data]. "answers" holds those to the questions that stand in for formulas."""
+
+    @property
+    def closed(self) -> str | None:
+        """Which of the closed-population methods it is for, if either."""
+        return next((table.kind for table in self.tables if table.kind in CLOSED), None)
+
+    def without(self, *sections: str) -> Self:
+        return replace(self, settings={key: own for key, own in self.settings.items() if key not in sections})
+
+    def names(self) -> list[str]:
+        """The file that each table is written to."""
+        names: list[str] = []
+        for table in self.tables:
+            names.append(_unused(safe_name(table.name), [name.casefold() for name in names]))
+        return names
+
+    def lay_out(self, folder: Path) -> Settings:
+        """Write the tables into `folder`, and return the analysis that names them."""
+        data: Settings = {}
+        settings = dict(self.settings)
+        for table, name in zip(self.tables, self.names(), strict=True):
+            (folder / name).write_bytes(table.content)
+            entry = {**table.options, "file": name}
+            if table.kind in CLOSED:
+                columns = dict(entry.pop("columns", {}))
+                chosen = {"by": columns.pop("by", []), "columns": columns}
+                data["catches"], settings[table.kind] = entry, settings.get(table.kind, {}) | chosen
+            elif self.closed:
+                data[table.kind] = entry
+            else:
+                data.setdefault(table.kind, []).append(entry)
+        return settings | {"data": data}
+
+
+def safe_name(name: str) -> str:
+    """A name that is a plain file in its folder on every system."""
+    last = re.split(r"[/\\]", name)[-1]
+    plain = re.sub(r'[<>:"|?*\x00-\x1f\ud800-\udfff]', "_", last)[-60:].strip("~. ") or "table"
+    return f"_{plain}" if _RESERVED.match(plain) else plain
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    path, number = Path(name), 1
+    while name.casefold() in taken:
+        number += 1
+        name = f"{path.stem}-{number}{path.suffix}"
+    return name

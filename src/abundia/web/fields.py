@@ -1,0 +1,182 @@
+"""The kinds of control on a form. Each shows one part of an analysis as text, and writes it back."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from htmltools import Tag
+from shiny import ui
+
+from abundia.errors import InputError
+from abundia.tables.table import quote
+from abundia.web.draft import Settings
+
+Texts = tuple[str, ...]
+KEPT = "As in the opened analysis"
+
+
+def at(settings: Settings, path: Sequence[str]) -> Any:
+    found: Any = settings
+    for key in path:
+        found = found.get(key) if isinstance(found, dict) else None
+    return found
+
+
+def put(settings: Settings, path: Sequence[str], value: Any) -> None:
+    """None removes the key, and any table that this leaves empty."""
+    key, *rest = path
+    if rest:
+        inner = dict(settings[key]) if isinstance(settings.get(key), dict) else {}
+        put(inner, rest, value)
+        value = inner or None
+    if value is None:
+        settings.pop(key, None)
+    else:
+        settings[key] = value
+
+
+def number(text: str) -> float:
+    """A browser's own number box would pass on "1,5" as a blank, and "1,500" has two readings."""
+    if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) or not math.isfinite(float(text)):
+        raise InputError(f"{quote(text)} is not a plain number. Write it like 0.85 or 1500.")
+    return int(text) if text.isdigit() and len(text) < 19 else float(text)
+
+
+@dataclass(frozen=True)
+class Field(ABC):
+    path: tuple[str, ...]
+    label: str
+
+    @abstractmethod
+    def shown(self, base: Settings) -> Texts:
+        """What its controls hold at first."""
+
+    @abstractmethod
+    def controls(self, ids: Texts, texts: Texts, base: Settings) -> list[Tag]: ...
+
+    @abstractmethod
+    def write(self, settings: Settings, texts: Texts) -> None:
+        """Raises InputError for text that it cannot use."""
+
+    def clear(self, settings: Settings) -> None:
+        """Remove all that it shows."""
+        put(settings, self.path, None)
+
+
+@dataclass(frozen=True)
+class Text(Field):
+    parse: Callable[[str], Any] = str
+    spell: Callable[[Any], str] = str
+    placeholder: str = ""
+    rows: int = 1
+
+    def shown(self, base: Settings) -> Texts:
+        value = at(base, self.path)
+        return ("" if value is None else self.spell(value),)
+
+    def controls(self, ids: Texts, texts: Texts, base: Settings) -> list[Tag]:
+        shared: Any = {"placeholder": self.placeholder, "spellcheck": "false", "width": "100%"}
+        if self.rows == 1:
+            return [ui.input_text(ids[0], self.label, texts[0], **shared)]
+        return [ui.input_text_area(ids[0], self.label, texts[0], rows=self.rows, **shared)]
+
+    def write(self, settings: Settings, texts: Texts) -> None:
+        put(settings, self.path, self.parse(texts[0].strip()) if texts[0].strip() else None)
+
+
+def amount(path: tuple[str, ...], label: str, placeholder: str = "") -> Text:
+    return Text(path, label, number, lambda value: str(value).removesuffix(".0"), placeholder)
+
+
+@dataclass(frozen=True)
+class Choice(Field):
+    options: Mapping[str, Any]
+    """The value for each label. None leaves the key out."""
+    voids: tuple[tuple[str, ...], ...] = ()
+    """Keys that a saved folder has filled in to suit the old value."""
+
+    def shown(self, base: Settings) -> Texts:
+        value = at(base, self.path)
+        return (next((label for label, own in self.options.items() if own == value), KEPT),)
+
+    def controls(self, ids: Texts, texts: Texts, base: Settings) -> list[Tag]:
+        labels = list(dict.fromkeys([*self.options, *self.shown(base)]))
+        return [ui.input_select(ids[0], self.label, labels, selected=texts[0], width="100%")]
+
+    def write(self, settings: Settings, texts: Texts) -> None:
+        if texts[0] in self.options:
+            put(settings, self.path, self.options[texts[0]])
+            for path in self.voids:
+                put(settings, path, None)
+
+
+@dataclass(frozen=True)
+class Amounts(Field):
+    """A choice of form, such as a range or an estimate with its error, and the numbers that it takes."""
+
+    forms: Mapping[str, tuple[str, ...]]
+    """The keys of each form's numbers."""
+    others: tuple[str, ...] = ()
+    """Keys that say the same in a way that no form does."""
+
+    def _keys(self) -> list[str]:
+        return [*(key for keys in self.forms.values() for key in keys), *self.others]
+
+    def shown(self, base: Settings) -> Texts:
+        own = {key: value for key, value in (at(base, self.path) or {}).items() if key in self._keys()}
+        width = max(map(len, self.forms.values()))
+        for label, keys in self.forms.items():
+            if set(keys) == set(own) and all(isinstance(value, int | float) for value in own.values()):
+                return (
+                    label,
+                    *(str(own[key]).removesuffix(".0") for key in keys),
+                    *[""] * (width - len(keys)),
+                )
+        return (KEPT, *[""] * width)
+
+    def controls(self, ids: Texts, texts: Texts, base: Settings) -> list[Tag]:
+        labels = list(dict.fromkeys([*self.forms, self.shown(base)[0]]))
+        # The style sheet hides the boxes while the choice takes no numbers.
+        choices = [
+            ui.tags.option(
+                label, value=label, selected=label == texts[0], data_bare=not self.forms.get(label)
+            )
+            for label in labels
+        ]
+        names = ["first number", "second number"] if len(ids) > 2 else ["number"]
+        return [
+            ui.tags.label(self.label, {"for": ids[0]}, class_="control-label"),
+            ui.div(
+                ui.tags.select(choices, id=ids[0], class_="shiny-input-select form-select"),
+                *(
+                    ui.tags.input(
+                        id=own,
+                        type="text",
+                        value=text,
+                        class_="form-control",
+                        aria_label=f"{self.label} {name}",
+                    )
+                    for own, text, name in zip(ids[1:], texts[1:], names, strict=True)
+                ),
+                class_="amounts",
+            ),
+        ]
+
+    def write(self, settings: Settings, texts: Texts) -> None:
+        if (keys := self.forms.get(texts[0])) is None:
+            return
+        given = [text.strip() for text in texts[1 : 1 + len(keys)]]
+        if not all(given):
+            raise InputError(f"Fill in {'both numbers' if len(keys) > 1 else 'the number'}.")
+        for key in self._keys():
+            put(settings, (*self.path, key), None)
+        for key, text in zip(keys, given, strict=True):
+            put(settings, (*self.path, key), number(text))
+
+    def clear(self, settings: Settings) -> None:
+        if self.shown(settings)[0] != KEPT:
+            for key in self._keys():
+                put(settings, (*self.path, key), None)

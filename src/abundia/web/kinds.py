@@ -1,0 +1,25 @@
+"""The kinds of table in a biologist's words: a title, and the columns that it needs."""
+
+POPULATION = {
+    "harvest": ("Harvest by age", "year, then a column for each age, and effort. Or a row for each animal."),
+    "telemetry": ("Telemetry", "year, at_risk, harvested, and died (of other causes) if known."),
+    "reporting": ("Reporting survey", "year, surveyed (successful hunters), reported."),
+    "abundance": ("Abundance survey", "year, estimate, and se or lower and upper."),
+    "index": ("Index of abundance", "year, value, and se if known."),
+    "harvest_survey": ("Survey of the whole kill", "year, estimate, se."),
+    "removals": ("Known removals", "year, count."),
+    "ratio": ("Ratio of classes", "year, and numerator and denominator, or estimate and se."),
+    "productivity": ("Brood counts", "year, broods, young."),
+    "marks": ("Marked animals", "year, released, examined, marked."),
+    "recaptures": ("Live recaptures", "year, released, and one for each later year. Or capture histories."),
+    "recoveries": ("Dead recoveries", "year, released, and one for each later year."),
+    "catch": ("Catch as a known removal", "year, then a column for each age, and effort."),
+    "covariates": ("Covariates", "year, then any that a formula names."),
+}
+CATCHES = {
+    "removal": ("Removal passes", "site, pass1, pass2, and so on. Or a row for each pass or each fish."),
+    "depletion": ("Depletion series", "catch and effort, with a row for each day or period."),
+    "visits": ("Passes made at each visit", "those that tell sites apart, and passes or each pass's effort."),
+    "sites": ("Site measurements", "those that tell sites apart, and surface, length or covariates."),
+}
+TITLES = {kind: title for kind, (title, _) in (POPULATION | CATCHES).items()}

@@ -1,0 +1,128 @@
+"""The page as it first appears: a tab for each step, with its controls on the left."""
+
+from htmltools import Tag, TagChild
+from shiny import ui
+
+from abundia import __version__
+from abundia.web import intake, runs
+from abundia.web.forms import error_slot
+from abundia.web.limits import MOST_BYTES, MOST_PASTED, TOO_LARGE, TOO_LONG
+
+
+def _empty(title: str, *paragraphs: TagChild) -> Tag:
+    return ui.div(ui.h2(title), *paragraphs, class_="empty")
+
+
+# What stands where a tab's tables or its result will be.
+EMPTY: dict[str, TagChild] = {
+    "data": _empty(
+        "From a spreadsheet to a report",
+        ui.tags.ol(
+            ui.tags.li(
+                ui.strong("Add your harvest table,"), " and any telemetry or surveys. Or try an example."
+            ),
+            ui.tags.li(ui.strong("Fit"), " to see how many animals there are, and how far to trust that."),
+            ui.tags.li(ui.strong("Weigh harvest options:"), " what each one yields, and what it risks."),
+        ),
+        ui.p("A harvest table can be as plain as this:"),
+        ui.pre(
+            "year  juvenile  yearling  adult  effort\n2021       412       198    305    1.00\n2022       389       214    331    1.08"
+        ),
+        ui.p("Your data stay on this computer."),
+    ),
+    "fit": _empty(
+        "How many are there?",
+        ui.p("Answer what you can and press Fit. Every question may be left as it is."),
+        ui.p("The verdict comes first. Ages alone often say little about numbers, and then it says so."),
+    ),
+    "compare": _empty("Which model do the data favour?", ui.p("Press Compare to rank and average them.")),
+    "diagnose": _empty(
+        "Does the fit hold up?", ui.p("Press Run diagnostics. You can use the other tabs meanwhile.")
+    ),
+    "project": _empty(
+        "What does each option yield, and risk?",
+        ui.p("List the options and press Project. The model is the one on the Fit tab."),
+    ),
+    "catches": _empty(
+        "How many were there before the first pass?",
+        ui.p("For a closed stretch of stream or a pond. Add the catches, or try an example:"),
+        ui.pre("site    pass1  pass2  pass3\nupper      38     26     12\nlower      61     22      9"),
+    ),
+    "closed": None,
+}
+
+
+def _tab(title: str, name: str, side: list[TagChild], main: list[TagChild]) -> ui._navs.NavPanel:
+    columns = ui.div(ui.div(*side, class_="side"), ui.div(*main, class_="main"), class_="columns")
+    return ui.nav_panel(title, columns, value=name)
+
+
+def _calculation(title: str, task: str, button: str, *side: TagChild) -> ui._navs.NavPanel:
+    return _tab(title, task, [*side, runs.buttons(task, button)], [runs.result(task)])
+
+
+def page() -> Tag:
+    tabs = [
+        _tab(
+            "Data",
+            "data",
+            [intake.controls("data", False)],
+            [intake.tables("data"), error_slot("data_error"), ui.output_ui("together")],
+        ),
+        _calculation(
+            "Fit", "fit", "Fit", ui.h2("The model"), ui.output_ui("model"), ui.output_ui("in_words")
+        ),
+        _calculation(
+            "Compare",
+            "compare",
+            "Compare",
+            ui.h2("Compare models"),
+            ui.output_ui("candidates"),
+            ui.p(
+                "Each is fitted by maximum likelihood and ranked by AIC. The best of poor models is still poor."
+            ),
+        ),
+        _calculation(
+            "Diagnose",
+            "diagnose",
+            "Run diagnostics",
+            ui.h2("Test the fit"),
+            ui.p("The model on the Fit tab is fitted again:"),
+            ui.tags.ul(
+                ui.tags.li("without the latest years;"),
+                ui.tags.li("without each year and each data set;"),
+                ui.tags.li("from other starting values;"),
+                ui.tags.li("with other priors;"),
+                ui.tags.li("to simulated data whose truth is known."),
+            ),
+            ui.p("That is over a hundred fits, so it can take minutes."),
+        ),
+        _calculation("Harvest options", "project", "Project", ui.h2("The options"), ui.output_ui("options")),
+        _tab(
+            "Removal and depletion",
+            "closed",
+            [intake.controls("catches", True), ui.output_ui("method"), runs.buttons("closed", "Estimate")],
+            [intake.tables("catches"), runs.result("closed")],
+        ),
+    ]
+    limits = {"bytes": MOST_BYTES, "too-large": TOO_LARGE, "characters": MOST_PASTED, "too-long": TOO_LONG}
+    return ui.page_bootstrap(
+        ui.head_content(
+            ui.tags.link(rel="icon", href="data:,"),
+            ui.tags.link(rel="stylesheet", href=f"static/page.css?{__version__}"),
+            ui.tags.script(src=f"static/page.js?{__version__}", defer=True),
+        ),
+        ui.p(
+            "The page has lost touch with Abundia. Start abundia serve again, and open the address that it prints.",
+            id="lost",
+            role="alert",
+            hidden=True,
+        ),
+        ui.tags.main(
+            {f"data-{name}": value for name, value in limits.items()},
+            ui.h1("Abundia"),
+            ui.navset_underline(*tabs, id="tab"),
+        ),
+        title="Abundia",
+        lang="en",
+    )

@@ -1,0 +1,164 @@
+"""One calculation on the page: its button, its progress, its report and its downloads."""
+
+import io
+import re
+import time
+import zipfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from htmltools import Tag, TagChild, TagList
+from shiny import Inputs, Outputs, Session, module, reactive, render, req, ui
+
+from abundia.web.desk import Desk
+from abundia.web.draft import Draft
+from abundia.web.forms import error_slot, on_click
+from abundia.web.workers import Progress, Workers
+
+
+@dataclass(frozen=True)
+class Outcome:
+    draft: Draft
+    files: dict[str, bytes]
+
+
+@module.ui
+def buttons(label: str) -> Tag:
+    return ui.div(
+        ui.input_action_button("run", label, class_="btn-primary"),
+        ui.input_action_button("cancel", "Cancel", disabled=True),
+        ui.output_ui("progress", class_="working"),
+        error_slot("error"),
+        class_="run",
+    )
+
+
+@module.ui
+def result() -> Tag:
+    return ui.div(
+        ui.output_ui("stale", role="status"),
+        ui.output_ui("downloads"),
+        ui.output_ui("report"),
+        class_="result",
+    )
+
+
+@module.server
+def serve(
+    input: Inputs, output: Outputs, session: Session, task: str, desk: Desk, workers: Workers, empty: TagChild
+) -> None:
+    """`task` names the call, or is "closed" for whichever of removal and depletion suits the table."""
+    outcome = reactive.Value[Outcome | None](None)
+    failure = reactive.Value[tuple[Draft, str] | None](None)
+    refused = reactive.Value(False)
+    asked, step, began = Draft(), Progress(""), 0.0
+
+    def tell(progress: Progress) -> None:
+        nonlocal step
+        step = progress
+
+    @reactive.extended_task
+    async def job(draft: Draft) -> tuple[Draft, dict[str, bytes] | str]:
+        return draft, await workers.run(draft.closed or task, draft, tell)
+
+    def obstacle() -> str:
+        draft = desk.draft_for(task)
+        if desk.closed and not draft.closed:
+            return "There are no catches yet. Add removal passes or a depletion series."
+        if not draft.tables and not (task == "project" and "population" in draft.settings):
+            return "There is no table yet. Add one on the Data tab."
+        return next((f"Correct this first. {fault}" for fault in desk.faults(task)), "")
+
+    def start() -> None:
+        nonlocal asked, step, began
+        refused.set(bool(obstacle()))
+        if not obstacle() and not (job.status() == "running" and asked == desk.draft_for(task)):
+            asked, step, began = desk.draft_for(task), Progress("Starting"), time.monotonic()
+            failure.set(None)
+            job.cancel()
+            job(asked)
+
+    on_click(session, "run", start)
+    on_click(session, "cancel", job.cancel)
+    session.on_ended(job.cancel)
+
+    @reactive.effect
+    def _finish() -> None:
+        ui.update_action_button("cancel", disabled=job.status() != "running")
+        if job.status() == "error":
+            failure.set((asked, f"The calculation could not be started: {job.error()}"))
+        elif job.status() == "success":
+            draft, files = job.value()
+            if isinstance(files, str):
+                failure.set((draft, files))
+            else:
+                outcome.set(Outcome(draft, files))
+
+    @render.ui
+    def progress() -> TagChild:
+        if job.status() != "running":
+            return ui.p("Cancelled.", class_="hint", role="status") if job.status() == "cancelled" else None
+        reactive.invalidate_later(0.5)
+        share = {"value": step.done, "max": step.total} if step.total else {}
+        count = f", {step.done:,} of {step.total:,}" if step.total else ""
+        words = ui.p(f"{step.label}{count}… {time.monotonic() - began:.0f} s", class_="hint")
+        return TagList(ui.tags.progress(share, aria_label=step.label), words)
+
+    @render.text
+    def error() -> str:
+        failed = failure()
+        return (refused() and obstacle()) or (
+            failed[1] if failed and failed[0] == desk.draft_for(task) else ""
+        )
+
+    @output(suspend_when_hidden=False)
+    @render.ui
+    def stale() -> TagChild:
+        last = outcome()
+        if last is None or (last.draft == desk.draft_for(task) and not desk.faults(task)):
+            return None
+        return ui.p(
+            ui.strong("Stale."), " The inputs have changed since this result. Run it again.", class_="stale"
+        )
+
+    @output(suspend_when_hidden=False)
+    @render.ui
+    def report() -> TagChild:
+        last = outcome()
+        # The report's template has escaped the user's text. page.js keeps its styles and ids to itself.
+        return Tag("abundia-report", page=last.files["report.html"].decode()) if last else empty
+
+    @render.ui
+    def downloads() -> TagChild:
+        labels = {"page": "Report", "tables": "Tables", "folder": "Analysis folder"}
+        links = [ui.download_button(name, label) for name, label in labels.items()]
+        return ui.div("Download", *links, class_="downloads") if outcome() else None
+
+    def files() -> dict[str, bytes]:
+        last = outcome()
+        req(last)
+        return last.files if last else {}
+
+    def stem() -> str:
+        last = outcome()
+        return f"abundia-{(last and last.draft.closed) or task}"
+
+    @render.download_button(filename=lambda: f"{stem()}-report.html")
+    def page() -> Iterator[bytes]:
+        yield files()["report.html"]
+
+    @render.download_button(filename=lambda: f"{stem()}-tables.zip")
+    def tables() -> Iterator[bytes]:
+        yield _zipped({name: own for name, own in files().items() if re.fullmatch(r"[^/]*\.csv", name)})
+
+    @render.download_button(filename=lambda: f"{stem()}.zip")
+    def folder() -> Iterator[bytes]:
+        yield _zipped(files())
+
+
+def _zipped(files: Mapping[str, bytes]) -> bytes:
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return packed.getvalue()

@@ -1,0 +1,155 @@
+"""From an upload or an example to a draft. Names are looked up in the upload, never on the disk."""
+
+import io
+import posixpath
+import re
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import abundia
+from abundia.analysis.opening import read_toml, validate
+from abundia.analysis.sections import listed
+from abundia.closed import sequence, tally
+from abundia.closed.options import DepletionOptions, Options, RemovalOptions
+from abundia.closed.stored import read_recipe
+from abundia.errors import InputError, suggest
+from abundia.tables.table import quote
+from abundia.web.draft import ANALYSIS, CLOSED, Draft, Settings, Table
+from abundia.web.kinds import POPULATION
+from abundia.web.limits import MOST_BYTES, MOST_TABLES, TOO_LARGE
+
+EXAMPLES = Path(abundia.__file__).with_name("examples")
+CLOSED_OPTIONS: dict[str, type[Options]] = {"removal": RemovalOptions, "depletion": DepletionOptions}
+CLOSED_ROLES: dict[str, Mapping[str, Sequence[str]]] = {"removal": tally.ROLES, "depletion": sequence.ROLES}
+
+Files = Mapping[str, Callable[[], bytes]]
+
+
+def received(uploads: Sequence[Mapping[str, Any]]) -> dict[str, bytes]:
+    """The files of a Shiny upload, by name. Their copies on the disk are removed."""
+    paths = [Path(each["datapath"]).resolve() for each in uploads]
+    # A client can set any input, this path included. The server has a temporary folder of its own.
+    if not all(
+        path.is_relative_to(Path(tempfile.gettempdir()).resolve()) and path.is_file() for path in paths
+    ):
+        raise InputError("The upload did not arrive. Choose the file again.")
+    try:
+        if sum(path.stat().st_size for path in paths) > MOST_BYTES:
+            raise InputError(TOO_LARGE)
+        return {str(each["name"]): path.read_bytes() for each, path in zip(uploads, paths, strict=True)}
+    finally:
+        for path in paths:
+            path.unlink(missing_ok=True)
+
+
+def examples(*, closed: bool) -> dict[str, str]:
+    """The first line of each example's description, by name."""
+    names = CLOSED if closed else sorted(path.parent.name for path in EXAMPLES.glob(f"*/{ANALYSIS}"))
+    return {name: (EXAMPLES / name / "about.txt").read_text("utf-8").splitlines()[0] for name in names}
+
+
+def open_example(name: str) -> Draft:
+    if name not in examples(closed=name in CLOSED):
+        raise InputError(f"There is no example {quote(name)}. Choose one from the list.")
+    files = {path.name: path.read_bytes() for path in (EXAMPLES / name).iterdir() if path.is_file()}
+    if name in CLOSED:
+        return Draft((Table(name, f"{name}-example.csv", files["catches.csv"]),))
+    return open_upload(files)
+
+
+def open_upload(upload: Mapping[str, bytes]) -> Draft:
+    """`upload` is a zipped folder, or an analysis file and its tables."""
+    zipped = len(upload) == 1 and next(iter(upload)).lower().endswith(".zip")
+    files = (
+        _unzipped(*next(iter(upload.items()))) if zipped else {n: partial(bytes, upload[n]) for n in upload}
+    )
+    place = _analysis_among(files)
+    settings, closed = _checked(files[place](), posixpath.basename(place))
+    entries = [(key, entry) for key, given in settings.pop("data", {}).items() for entry in listed(given)]
+    if len(entries) > MOST_TABLES:
+        raise InputError(f"{place} names more than {MOST_TABLES} tables. Run it from the command line.")
+    tables = []
+    for key, entry in entries:
+        options = dict(entry) if isinstance(entry, dict) else {"file": entry}
+        name = _within(files, place, options.pop("file"), flat=not zipped)
+        if closed and key == "catches":
+            own = settings[closed]
+            key, options["columns"] = closed, own.pop("columns", {}) | {"by": own.pop("by", [])}
+        tables.append(Table(key, posixpath.basename(name), files[name](), options))
+        if sum(len(table.content) for table in tables) > MOST_BYTES:
+            raise InputError(TOO_LARGE)
+    return Draft(tuple(tables), settings)
+
+
+def _unzipped(name: str, content: bytes) -> Files:
+    damaged = InputError(f"{name} could not be unzipped. Zip the folder again, without a password.")
+    faults = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    except faults:
+        raise damaged from None
+
+    @cache
+    def read(member: zipfile.ZipInfo) -> bytes:
+        if member.file_size > MOST_BYTES:
+            raise InputError(f"{name}, unzipped: {TOO_LARGE}")
+        # Only these two can be unpacked a piece at a time, whatever size the file claims.
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise damaged
+        try:
+            with archive.open(member) as stream:
+                return stream.read(MOST_BYTES)
+        except faults:
+            raise damaged from None
+
+    members = [each for each in archive.infolist() if not each.filename.startswith("__MACOSX")]
+    return {posixpath.normpath(each.filename.replace("\\", "/")): partial(read, each) for each in members}
+
+
+def _analysis_among(files: Files) -> str:
+    found = [name for name in files if name.lower().endswith((".toml", ".toml.txt"))]
+    found = [name for name in found if posixpath.basename(name) == ANALYSIS] or found
+    top = [name for name in found if name.count("/") == min(each.count("/") for each in found)]
+    if len(top) != 1:
+        raise InputError(
+            f"The upload has {'several analysis files' if top else 'no analysis file'}. Choose a zipped "
+            f"folder with one {ANALYSIS}, or that file and its tables. A table by itself goes under Add a table."
+        )
+    return top[0]
+
+
+def _checked(content: bytes, name: str) -> tuple[Settings, str | None]:
+    """The analysis, and which closed-population method it is for."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / ANALYSIS
+        path.write_bytes(content)
+        try:
+            settings = read_toml(path)
+            if closed := next((kind for kind in CLOSED if kind in settings), None):
+                read_recipe(path, CLOSED_OPTIONS[closed], CLOSED_ROLES[closed])
+                return settings, closed
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
+    for key in validate(settings, name).data:
+        if key not in POPULATION:
+            raise InputError(f"{name}: unknown key {quote(key)} in [data]. {suggest(key, POPULATION)}")
+    return settings, None
+
+
+def _within(files: Files, place: str, named: str, *, flat: bool) -> str:
+    """A browser gives no folders with the files that were chosen, so then the last part of a name decides."""
+    path = posixpath.normpath(posixpath.join(posixpath.dirname(place), named.replace("\\", "/")))
+    if re.match(r"[/\\~]|[A-Za-z]:", named) or path.split("/")[0] == "..":
+        raise InputError(
+            f"{place} names {quote(named)}, which is outside the upload. Put the table beside the analysis "
+            "file, and name it without a folder."
+        )
+    path = posixpath.basename(path) if flat else path
+    if path not in files:
+        raise InputError(f"{place} names {quote(named)}, which is not in the upload. Upload them together.")
+    return path
