@@ -91,7 +91,7 @@ def sample(
             break
         bend = relearnt(np.vstack(middles))
         if found.diverging.mean() >= DIVERGENT / 2 and not target_accept:
-            accept = 1 - (1 - accept) / 4
+            accept = 1 - (1 - accept) / (8 if found.diverging.mean() > 2 * DIVERGENT else 3)
         # R-hat's excess over 1 falls about as the draws grow.
         short = max(EFFECTIVE / max(found.effective, 1), min(found.rhat - 1, 1) / (RHAT - 1))
         count = min(math.ceil(count * min(max(1.5 * short, 1.5), 4) / 500) * 500, _MOST_DRAWS)

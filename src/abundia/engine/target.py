@@ -30,11 +30,25 @@ class Target:
 
     @classmethod
     def about(
-        cls, problem: Problem, free: Array, covariance: Array, groups: Sequence[Scaled], held: Sequence[int]
+        cls,
+        problem: Problem,
+        free: Array,
+        covariance: Array,
+        groups: Sequence[Scaled],
+        held: Sequence[int],
+        offsets: ca.Function,
     ) -> Self:
-        """`problem` starts at its mode. `free` and `covariance` are what it would have without walls."""
-        unfunnelled, centre = unfunnel(problem.start, covariance, groups, held)
-        point, factor = ca.MX.sym("m", len(centre)), np.linalg.cholesky(covariance)
+        """`problem` starts at its mode. `free` and `covariance` are what it would have without walls.
+
+        Unknowns are sampled with their `offsets` added, which depend only on the unknowns that have none.
+        """
+        point, factor = ca.MX.sym("m", len(free)), np.linalg.cholesky(covariance)
+        sheared = factor + _jacobian(offsets(point), point, problem.start) @ factor
+        inner, centre = unfunnel(
+            problem.start + Call(offsets)(problem.start)[0], sheared @ sheared.T, groups, held
+        )
+        moved, volume = inner(point)
+        unfunnelled = ca.Function("f", [point], [moved - offsets(moved), volume])
         slopes = _jacobian(unfunnelled(point)[0], point, centre)
         slack = _slack(problem, point)
         spreads = np.linalg.norm(_jacobian(slack, point, problem.start) @ factor, axis=1) + 1e-9

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from abundia.analysis.schema import Bounds
-from abundia.engine.calls import Call
+from abundia.engine.calls import Call, function
 from abundia.engine.funnels import Scaled
 from abundia.engine.sampler import CHAINS, Sample, sample
-from abundia.engine.special import Array
+from abundia.engine.special import Array, product
 from abundia.engine.target import Target
 from abundia.population.rates import Rate
 from abundia.reconstruct.edges import is_spread, touched_bounds
@@ -43,6 +44,7 @@ def sample_from(optimum: Optimum) -> Sample:
         covariance,
         list(_groups(model, optimum.solution.unknowns)),
         leading,
+        _harvest_rates(free, covariance, leading),
     )
     return sample(
         target,
@@ -92,6 +94,31 @@ def _groups(model: Model, mode: Array) -> Iterator[Scaled]:
                 if sd.index is not None:
                     slope = np.exp(sd.working.log_slope(mode[sd.index])) / sd.working.natural(mode[sd.index])
                     yield Scaled(effect.innovations[:, effect.sd_of_series == i].ravel(), sd.index, slope)
+
+
+def _harvest_rates(optimum: Optimum, covariance: Array, leading: list[int]) -> ca.Function:
+    """For each cohort, the log of its first harvest rate, with which its size becomes its expected kill.
+
+    Where the level of abundance is vague, the data fix that kill far better than either factor.
+    """
+    model, population, grid = optimum.model, optimum.model.population, optimum.model.grid
+    theta, offsets = ca.SX.sym("x", len(covariance)), ca.SX.zeros(len(covariance))
+    vague = optimum.level_gradient @ covariance @ optimum.level_gradient > _WIDE**2
+    if vague and model.harvests and (free := population.recruits.free) is not None:
+        inputs = {
+            key: {name: ca.SX(ca.DM(own)) for name, own in data.items()} for key, data in model.inputs.items()
+        }
+        rates = population.rates(theta, model.pressure(inputs)).harvest
+        logs = ca.log(sum(rates[each.step] for each in model.harvests) + 1e-9)
+        entry = population.recruits.entry.toarray()
+        columns = [logs[: grid.size]]
+        for year in range(1, len(free) + 1):
+            columns.append(
+                product((entry / entry.sum(axis=0)).T, logs[year * grid.size : (year + 1) * grid.size])
+            )
+        offsets[population.cohorts.tolist()] = ca.vertcat(*columns)
+        offsets[leading] = 0
+    return function([theta], offsets)
 
 
 def _leading(optimum: Optimum, covariance: Array) -> list[int]:

@@ -1,7 +1,7 @@
 """All the stocks of an analysis, projected under several scenarios that share their luck."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,7 @@ class Outlook:
     opened: Opened
     origins: Sequence[Origin]
     seed: int
+    _made: dict[tuple[int, bool], list[Stock]] = field(default_factory=dict)
 
     @cached_property
     def best(self) -> list[Stock]:
@@ -74,10 +75,12 @@ class Outlook:
         return int(self.best[0].elapsed is not None)
 
     def stocks(self, count: int, sources: Sequence[Source]) -> list[Stock]:
-        return [
-            origin.stock(count, self._rng(_PARAMETERS) if "parameters" in sources else None)
-            for origin in self.origins
-        ]
+        key = count, "parameters" in sources
+        if key not in self._made:
+            self._made[key] = [
+                each.stock(count, self._rng(_PARAMETERS) if key[1] else None) for each in self.origins
+            ]
+        return self._made[key]
 
     def run(
         self,

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from abundia.engine.special import TINY, Array
-from abundia.population.cycle import EXPECTED, Chance, Kept, WholeAnimals
+from abundia.population.cycle import EXPECTED, Chance, Cycle, Kept
+from abundia.viability.multitudes import Multitudes
 from abundia.viability.plans import Plan
 from abundia.viability.stock import Stock, YearRates
 from abundia.viability.taking import whole
@@ -20,11 +21,12 @@ class Walk:
 
     def __init__(self, stock: Stock, plan: Plan, numbers: Array, rng: np.random.Generator | None) -> None:
         self.stock, self.plan, self.rng = stock, plan, rng
-        self.chance: Chance = EXPECTED if rng is None else WholeAnimals(rng)
+        self.chance: Chance = EXPECTED if rng is None else Multitudes(rng)
         self.numbers = np.minimum(numbers, MOST_ANIMALS)
         """At the start of the coming year."""
         self.unfilled = np.zeros(stock.count, dtype=bool)
         """Whether a quota has ever fallen short."""
+        self._cycles: dict[frozenset[str], Cycle] = {}
         self._year = -1 if stock.elapsed else 0
 
     def advance(self, rates: YearRates, luck: Array) -> Array:
@@ -43,14 +45,10 @@ class Walk:
             if plan.releases[year].any():
                 numbers = numbers + whole(plan.releases[year] + np.zeros(stock.count), self.rng)
             forces = {step: self._harvest(step, own, year) for step, own in rates.hazards.items()}
-        # A step that works out its own numbers is a known removal, and a rate is left to chance.
-        steps = tuple(
-            step.model_copy(update={"kind": "removal" if callable(forces[step.name]) else "harvest"})
-            if step.name in forces
-            else step
-            for step in cycle.steps
-        )
-        after, _ = replace(cycle, steps=steps).year(numbers, forces | cycle.surviving(survival), self.chance)
+        known = frozenset(step for step, force in forces.items() if callable(force))
+        if known not in self._cycles:
+            self._cycles[known] = _with_known(cycle, known)
+        after, _ = self._cycles[known].year(numbers, forces | cycle.surviving(survival), self.chance)
         recruits = stock.recruits.entering(stock.theta, rates.recruitment, after[-1]) * recruiting
         numbers, youngest = cycle.older(after[-1]), stock.grid.youngest
         numbers[youngest] += self.chance.recruit(recruits[youngest])
@@ -59,7 +57,7 @@ class Walk:
             surplus = whole(plan.ceiling.surplus(year, self.numbers), self.rng)
             self.numbers[plan.ceiling.cells] = np.maximum(self.numbers[plan.ceiling.cells] - surplus, 0)
         self._year += 1
-        kills = [after[i] - after[i + 1] for i, step in enumerate(steps) if step.name in plan.counted]
+        kills = [after[i] - after[i + 1] for i, step in enumerate(cycle.steps) if step.name in plan.counted]
         return sum((kill.sum(axis=0) for kill in kills), np.zeros(stock.count))
 
     def _harvest(self, step: str, hazard: Array, year: int) -> Kept:
@@ -71,7 +69,7 @@ class Walk:
         def kept(present: Array) -> Array:
             taken, short = quota.hunted(year, present, hazard, effort, plan.most)
             self.unfilled |= short
-            left = self.chance.thin(present, escape, known=False)
+            left = self.chance.thin(present, escape, known=False).copy()
             left[quota.cells] = np.maximum(present[quota.cells] - whole(taken, self.rng), 0)
             return left / (present + TINY)
 
@@ -79,3 +77,14 @@ class Walk:
 
     def _left(self, taken: Array, present: Array) -> Array:
         return np.maximum(present - whole(np.minimum(taken, present), self.rng), 0) / (present + TINY)
+
+
+def _with_known(cycle: Cycle, known: frozenset[str]) -> Cycle:
+    """A step that works out its own numbers is a known removal, and one at a rate is left to chance."""
+    steps = [
+        step
+        if step.kind == "survival"
+        else step.model_copy(update={"kind": "removal" if step.name in known else "harvest"})
+        for step in cycle.steps
+    ]
+    return replace(cycle, steps=tuple(steps))

@@ -1,0 +1,35 @@
+"""Do the shipped examples pass MCMC's diagnostics on default settings?
+
+python validation/chains.py [EXAMPLE ...]
+"""
+
+import sys
+import time
+import tomllib
+from contextlib import chdir
+
+import abundia
+from abundia.cli.examples import EXAMPLES
+
+
+def main():
+    passed = True
+    for name in sys.argv[1:] or ["otter", "herd", "marked", "deer", "turkey-year", "turkey"]:
+        analysis = tomllib.loads((EXAMPLES / name / "analysis.toml").read_text(encoding="utf-8"))
+        # MCMC is for the integrated estimator.
+        analysis.get("model", {}).pop("estimator", None)
+        began = time.process_time()
+        with chdir(EXAMPLES / name):
+            (row,) = abundia.fit({**analysis, "fit": {"method": "mcmc"}}, jobs=1).chains.itertuples()
+        divergent = row.divergences / (row.chains * row.draws)
+        passed &= row.rhat <= 1.01 and row.ess >= 400 and divergent < 0.005
+        print(
+            f"{name}: {row.chains} × {row.draws} draws, R-hat {row.rhat:.3f}, {row.ess:.0f} effective, "
+            f"{divergent:.2%} divergent, {time.process_time() - began:.0f} CPU s",
+            flush=True,
+        )
+    return int(not passed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
