@@ -4,7 +4,7 @@ from pathlib import Path
 
 import abundia
 from abundia.cli.results import NO_FURTHER, Further, folder_for, hand_over
-from abundia.cli.shared import DEFAULT_OUTPUT, Output, working
+from abundia.cli.shared import DEFAULT_OUTPUT, DEFAULT_WORKERS, Output, Workers, working
 
 
 def project(
@@ -15,6 +15,7 @@ def project(
     threshold: float | None = None,
     draws: int | None = None,
     further: Further = NO_FURTHER,
+    workers: Workers = DEFAULT_WORKERS,
     options: Output = DEFAULT_OUTPUT,
 ) -> int:
     """Weigh each scenario's yield against its risk.
@@ -25,7 +26,7 @@ def project(
         threshold: The number of animals that the population should not fall below.
         draws: How many futures to simulate.
     """
-    with working("Projecting", options):
+    with working("Projecting", options, workers):
         data = further.given()
         start = abundia.fit(source, seed=options.seed, **data) if data else source
         result = abundia.project(start, years=years, threshold=threshold, draws=draws, seed=options.seed)

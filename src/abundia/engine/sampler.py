@@ -22,8 +22,9 @@ CHAINS = 4
 _TRIALS, _TRIAL_WARMUP, _TRIAL_ACCEPT = (250, 500), 80, 0.85
 _DRAWS, _WARMUP, _ACCEPT = 1000, 150, 0.9
 _ROUNDS, _MOST_DRAWS, _MOST_LEARNT_FROM = 3, 8000, 6000
-# A gradient's instructions times the gradients of all chains. More take longer than starting processes.
-_WORTH_SHARING = 4e9
+# A gradient's instructions times the gradients of all chains. More take longer than starting processes,
+# and a last round of more than the second figure would take many minutes for a doubtful gain.
+_WORTH_SHARING, _MOST_WORK = 4e9, 4e10
 _OVERHEAD = 25_000
 
 
@@ -79,7 +80,8 @@ def sample(
         trial = Chain(target.density(bend), length, _TRIAL_WARMUP, _TRIAL_ACCEPT, "Learning the shape")
         trace = trial(int(rng.integers(2**63)))
         bend = relearnt(_through(bend, trace))
-    work = (target.problem.graph.gradient.n_instructions() + _OVERHEAD) * trace.steps / _TRIALS[-1]
+    cost = target.problem.graph.gradient.n_instructions() + _OVERHEAD
+    work = cost * trace.steps / _TRIALS[-1]
     count, accept = draws or _DRAWS, target_accept or _ACCEPT
     for left in reversed(range(1 if draws else _ROUNDS)):
         chain = Chain(target.density(bend), count, max(_WARMUP, count // 8), accept, "Draws")
@@ -89,12 +91,15 @@ def sample(
         found = _collected(target, traces, middles, watch, accept)
         if found.passed or not left:
             break
-        bend = relearnt(np.vstack(middles))
+        work = cost * sum(trace.steps for trace in traces) / (count * chains)
         if found.diverging.mean() >= DIVERGENT / 2 and not target_accept:
             accept = 1 - (1 - accept) / (8 if found.diverging.mean() > 2 * DIVERGENT else 3)
         # R-hat's excess over 1 falls about as the draws grow.
         short = max(EFFECTIVE / max(found.effective, 1), min(found.rhat - 1, 1) / (RHAT - 1))
         count = min(math.ceil(count * min(max(1.5 * short, 1.5), 4) / 500) * 500, _MOST_DRAWS)
+        if left == 1 and work * count * chains > _MOST_WORK:
+            break
+        bend = relearnt(np.vstack(middles))
     return found
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from abundia.errors import listing
 from abundia.reconstruct.bounds import Wall
-from abundia.reconstruct.edges import run_off, stuck, touched_bounds, vanished
+from abundia.reconstruct.edges import at_outer_limits, run_off, stuck, touched_bounds, vanished
 from abundia.reconstruct.optimum import Optimum
 from abundia.reconstruct.sensitivity import bound_pull
 from abundia.reconstruct.verdict import Check, change, families, graded
@@ -34,6 +34,17 @@ def convergence(optimum: Optimum, gap: float) -> Iterator[Check]:
             "unreliable",
             "The fit stopped short of an optimum, so neither the estimates nor their intervals can be "
             "trusted. Simplify the formulas, pool old ages with plus_age, or add priors.",
+        )
+
+
+def approximation(optimum: Optimum) -> Iterator[Check]:
+    if optimum.solution.problem.guard and optimum.model.analysis.fit.method != "mcmc":
+        yield Check(
+            "approximation",
+            "caution",
+            "The data can be explained in more than one way, such as by a poor year for survival or for "
+            "reporting, and the fit follows only one. The intervals are rough. Confirm them with "
+            'method = "mcmc", or take a random effect out of those formulas.',
         )
 
 
@@ -78,12 +89,17 @@ def bounds(optimum: Optimum) -> Iterator[Check]:
             continue
         before, after, factor = bound_pull(optimum, Wall("", key, end))
         moved = "the fit fails" if factor is None else f"abundance changes by {change(factor)}"
+        advice = (
+            "The draws stay within it, so justify the bound."
+            if optimum.model.analysis.fit.method == "mcmc"
+            else "It has no standard error, and other intervals take it as known. Justify the bound, and try "
+            'intervals = "profile" in [fit].'
+        )
         yield Check(
             "bound",
             "caution" if factor and abs(np.log(factor)) < 0.1 else "unreliable",
             f"The estimate of {listing(names)} is on its {end} bound of {before:,g}, so the bound chose it "
-            f"and the data did not. With the bound at {after:,.6g}, {moved}. It has no standard error, and "
-            'other intervals take it as known. Justify the bound, and try intervals = "profile" in [fit].',
+            f"and the data did not. With the bound at {after:,.6g}, {moved}. {advice}",
         )
 
 
@@ -101,6 +117,13 @@ def ends(optimum: Optimum) -> Iterator[Check]:
                 "the data cannot determine it, and the intervals take it as known. Give it a prior, or "
                 "simplify its formula.",
             )
+    if names := at_outer_limits(optimum):
+        yield Check(
+            "boundary",
+            "unreliable",
+            f"The estimate of {families(names)} ran as far as the search allows, so the data set no limit to "
+            "it and the intervals mean nothing. Add data on the harvest rate, or priors.",
+        )
     if gone := vanished(optimum):
         yield Check(
             "no-variation",
