@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 import pytest
@@ -71,7 +73,7 @@ def test_the_chain_rule_by_blocks_gives_what_the_full_expressions_do(analysis, m
         monkeypatch.setattr(blocks, "_SMALLEST_BLOCK", 4)
         twin = graph.Graph(own.expressions, own.latent, own.shared)
         twin.higher = kind(own.expressions, own.latent, own.shared)
-        marginal = Marginal(Problem(twin, *list(vars(problem).values())[1:]))
+        marginal = Marginal(replace(problem, graph=twin))
         point = marginal.at(problem.start[own.outer])
         slope, jacobian = marginal.slope(point), twin.higher.output_jacobian(point.unknowns, problem.data)
         variances = point.factor.variances(jacobian.tocsc()[:, own.inner])
@@ -81,9 +83,10 @@ def test_the_chain_rule_by_blocks_gives_what_the_full_expressions_do(analysis, m
         np.testing.assert_allclose(chained, full, rtol=1e-6, atol=1e-6)
 
 
-def test_the_gradient_is_that_of_the_objective():
+@pytest.mark.parametrize("guard", [0, 0.4])
+def test_the_gradient_is_that_of_the_objective(guard):
     model = build({"data": SIMULATED})
-    problem = Objective.of(model).problem(model)
+    problem = replace(Objective.of(model).problem(model), guard=guard)
     marginal, start = Marginal(problem), problem.start[problem.graph.outer]
     gradient = marginal.slope(marginal.at(start)).gradient
     steps = np.eye(len(start)) * 1e-4

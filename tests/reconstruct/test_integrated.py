@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from models import CONSTANT, EXAMPLES, OTTER, SAMPLES, SIMULATED, check, estimate, table
 
 import abundia
-from abundia.reconstruct.optimum import Optimum
 
 RANDOM_TABLES = runpy.run_path(str(Path(__file__).parents[2] / "validation" / "random_tables.py"))
 
@@ -135,19 +134,26 @@ def test_an_awkward_table_converges_or_says_why_not(seed):
     assert RANDOM_TABLES["outcome"](harvest).startswith(("converged", "named failure"))
 
 
-def test_a_fit_that_fails_with_yearly_survival_holds_it_steady_and_says_so(monkeypatch):
-    fitted = Optimum.of
-
-    def failing(model, **options):
-        if any(use.name == "survival_sd[year]" for use in model.parameters.priors):
-            raise abundia.FitError("no optimum")
-        return fitted(model, **options)
-
-    steady = abundia.fit({"data": {"harvest": OTTER}, "model": {"survival": "~ 1"}})
-    monkeypatch.setattr(Optimum, "of", failing)
-    fit = abundia.fit(OTTER)
-    assert "held steady" in check(fit, "simplified")["message"] and check(steady, "simplified") is None
-    pd.testing.assert_frame_equal(fit.abundance, steady.abundance, rtol=1e-4)
+def test_a_fit_whose_latent_mode_would_vanish_is_guarded_and_says_so():
+    """A dip in the harvest may be one in reporting, which was complete in the only two years surveyed."""
+    counts = {
+        "0": [76, 69, 49, 82, 71, 145, 77],
+        "1": [43, 33, 41, 37, 51, 45, 52],
+        "2": [27, 27, 15, 35, 17, 33, 20],
+        "3+": [50, 48, 42, 64, 50, 55, 45],
+    }
+    data = {
+        "harvest": table(year=range(2000, 2007), **counts, effort=[113, 86, 99, 125, 102, 138, 122]),
+        "reporting": table(year=[2000, 2001], surveyed=50, reported=50),
+        "abundance": table(year=[2006], estimate=[800], cv=0.2),
+    }
+    guarded, plain = (
+        abundia.fit({"data": data, "model": {"recruitment": "per-capita", "reporting": formula}})
+        for formula in ("~ 1 + (1 | year)", "~ 1")
+    )
+    assert check(guarded, "convergence")["level"] == "ok"
+    assert check(guarded, "approximation") is not None and check(plain, "approximation") is None
+    assert (np.abs(guarded.abundance["estimate"] - plain.abundance["estimate"]) < plain.abundance["se"]).all()
 
 
 def test_a_fit_can_be_sent_to_another_process(otter):

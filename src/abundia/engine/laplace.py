@@ -1,7 +1,7 @@
 """The Laplace approximation to a marginal likelihood, with its exact gradient."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,8 @@ _LONGEST_STEP = 3.0
 _INNER_ITERATIONS = 200
 _SETTLED = 1e-17
 _DIFFERENCE = 1e-4
+# A latent value's variance, where its prior's is usually 1 and at most 9.
+_PLUNGE = 25.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Problem:
     """Hard limits, which hold for the outer unknowns."""
     reach: Array
     """How far from the start a global search should look where there is no hard limit."""
+    guard: float = 0.0
+    """Where the latent values' mode is about to vanish, H nears singular and log det H plunges, which
+    draws an optimiser in. With a guard g, 2 log det(H + g) - log det H takes its place. That is much the
+    same for curvatures well above g, but rises again below it."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,13 @@ class Point:
     value: float
     joint_gradient: Array
     factor: Factor
+    guarded: Factor | None = None
+    """The factor of H + guard."""
+
+    @property
+    def barrier(self) -> float:
+        """What the guard adds to the value."""
+        return self.guarded.log_determinant - self.factor.log_determinant if self.guarded else 0.0
 
 
 @dataclass(frozen=True)
@@ -60,6 +73,7 @@ class Marginal:
         self.graph = graph = problem.graph
         self.lower, self.upper = problem.lower[graph.outer], problem.upper[graph.outer]
         self.evaluations, self.budget = 0, math.inf
+        self.plunging, self._usual = False, 0.0
         self._value, self._gradient = Call(graph.value), Call(graph.gradient)
         self._layout = graph.higher.layout
         self._curvature: Curvature = graph.higher.bound()
@@ -67,8 +81,8 @@ class Marginal:
 
     @property
     def exhausted(self) -> bool:
-        """Whether a gradient method has had many times the evaluations that it needs when all is well."""
-        return bool(len(self.graph.inner)) and self.evaluations > self.budget
+        """Whether a gradient method should give up: it needs a guard, or has had its evaluations."""
+        return self.plunging or (bool(len(self.graph.inner)) and self.evaluations > self.budget)
 
     def at(self, outer: Array) -> Point | None:
         """The objective at `outer`, or None where it is undefined."""
@@ -92,7 +106,11 @@ class Marginal:
             return self._last[1]
         inner, outer = self.graph.inner, self.graph.outer
         # Each entry below the diagonal stands for two in ½ tr(H⁻¹ dH).
-        weights = point.factor.inverse_entries() * np.where(self._layout.on_diagonal, 0.5, 1.0)
+        weights = point.factor.inverse_entries()
+        self._watch(float(weights[self._layout.on_diagonal].max(initial=0)))
+        if point.guarded:
+            weights = 2 * point.guarded.inverse_entries() - weights
+        weights = weights * np.where(self._layout.on_diagonal, 0.5, 1.0)
         pull, columns = self._curvature.sweep(point.unknowns, self.problem.data, weights)
         drift = point.factor.solve(columns[inner])
         remainder = pull[outer] - drift.T @ pull[inner]
@@ -176,11 +194,17 @@ class Marginal:
         else:
             if len(inner):
                 return None
-        factor = self._layout.factor(self._curvature.hessian(unknowns, data))
-        if factor is None:
+        entries, layout, guard = self._curvature.hessian(unknowns, data), self._layout, self.problem.guard
+        if (factor := layout.factor(entries)) is None:
             return None
+        guarded = layout.factor(entries + guard * layout.on_diagonal) if guard else None
         value += factor.log_determinant / 2 - len(inner) * HALF_LOG_2PI
-        return Point(unknowns, unknowns[self.graph.outer], float(value), gradient, factor)
+        point = Point(unknowns, unknowns[self.graph.outer], float(value), gradient, factor, guarded)
+        return replace(point, value=point.value + point.barrier)
+
+    def _watch(self, variance: float) -> None:
+        self._usual = self._usual or variance
+        self.plunging = not self.problem.guard and variance > max(_PLUNGE, 3 * self._usual)
 
     def _descend(
         self, unknowns: Array, value: float, step: Array, decrement: float, *, patience: int

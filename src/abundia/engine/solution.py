@@ -35,7 +35,7 @@ class Solution:
     def __init__(self, marginal: Marginal, point: Point) -> None:
         self.problem: Problem = marginal.problem
         self.graph = graph = marginal.graph
-        self.point, self.unknowns, self.value = point, point.unknowns, point.value
+        self.point, self.unknowns, self.value = point, point.unknowns, point.value - point.barrier
         self.effort = Effort("auto", marginal.evaluations, 0.0)
         slope = marginal.slope(point)
         self.drift = slope.drift

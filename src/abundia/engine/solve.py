@@ -22,7 +22,8 @@ from abundia.errors import FitError
 
 OPTIMIZERS: dict[str, Optimizer] = {"pso": swarm, **RIVALS}
 _FALLBACK_STARTS = 4
-_BUDGET = 300
+_BUDGET = 150
+_GUARDS = (0.1, 0.4)
 # Further than this from an optimum, in log-likelihood, a point is no estimate at all.
 _HOPELESS = 1.0
 
@@ -52,6 +53,12 @@ def solve(
             search = Search(marginal, rng, polish=polish)
             solution = _auto(search, starts) if optimizer == "auto" else _named(search, optimizer)
             evaluations += marginal.evaluations
+            stronger = [guard for guard in _GUARDS if guard > problem.guard]
+            needs_guard = optimizer == "auto" and len(problem.graph.inner) and stronger
+            if needs_guard and not (solution and solution.converged):
+                problem = replace(problem, guard=stronger[0])
+                continue
+            solution = solution if solution and optimizer != "auto" else _usable(solution)
             promoted = _promote(solution)
             if promoted is None:
                 solution.effort = Effort(optimizer, evaluations, time.perf_counter() - began)
@@ -62,19 +69,21 @@ def solve(
 def nudge(solution: Solution, data: Array) -> Array | None:
     """The unknowns at the optimum for slightly different data, or None if it cannot be found."""
     marginal = Marginal(replace(solution.problem, data=data, start=solution.unknowns))
-    marginal.budget = _BUDGET / 3
+    marginal.budget = _BUDGET
     with one_thread(), np.errstate(all="ignore"):
         point = newton(marginal, solution.point.outer, learnt=solution.learnt)
     return point.unknowns if point and not marginal.exhausted else None
 
 
-def _auto(search: Search, starts: int) -> Solution:
+def _auto(search: Search, starts: int) -> Solution | None:
     marginal = search.marginal
     marginal.budget = _BUDGET + 15 * len(search.start)
     best: Solution | None = None
     for tried, start in enumerate(_starts(search, starts), 1):
         point = newton(marginal, start)
-        if point and not (best and best.converged and point.value > best.value - 1e-6):
+        if marginal.plunging:
+            break
+        if point and not (best and best.converged and point.value > best.point.value - 1e-6):
             found = Solution(marginal, point)
             if not found.converged and (point := newton(marginal, point.outer, learnt=found.learnt)):
                 found = Solution(marginal, point)
@@ -83,6 +92,10 @@ def _auto(search: Search, starts: int) -> Solution:
             return best
         if marginal.exhausted:
             break
+    return best
+
+
+def _usable(best: Solution | None) -> Solution:
     if best and not best.feasible:
         raise FitError("No estimate satisfies all the bounds together with the harvest. Widen [bounds].")
     if best is None or best.shortfall > _HOPELESS:
@@ -104,7 +117,7 @@ def _starts(search: Search, count: int) -> Iterator[Array]:
 
 def _rank(solution: Solution) -> tuple[bool, float]:
     # A converged point beats an unconverged one that is hardly lower.
-    return not solution.feasible, solution.value - 0.01 * solution.converged
+    return not solution.feasible, solution.point.value - 0.01 * solution.converged
 
 
 def _named(search: Search, name: str) -> Solution:

@@ -13,9 +13,8 @@ from abundia.evidence.base import Input
 from abundia.reconstruct.checks import information, numerical, realism
 from abundia.reconstruct.crossvalidation import cross_validate
 from abundia.reconstruct.estimates import Tables, residuals, tabulate
-from abundia.reconstruct.fallback import first_optimum, simplification
 from abundia.reconstruct.netcdf import to_netcdf
-from abundia.reconstruct.optimum import Optimum
+from abundia.reconstruct.optimum import Optimum, first_optimum
 from abundia.reconstruct.posterior import Posterior
 from abundia.reconstruct.predictive import predict, surprises
 from abundia.reconstruct.profiles import PROFILE_COLUMNS, Profiler, with_profile_intervals
@@ -86,7 +85,7 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
     )
     checks = [
         *numerical.convergence(optimum, gap),
-        *simplification(model),
+        *numerical.approximation(optimum),
         *numerical.identifiability(optimum),
         *numerical.bounds(optimum),
         *numerical.ends(optimum),

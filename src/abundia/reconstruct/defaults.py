@@ -48,7 +48,8 @@ def with_defaults(opened: Opened, inputs: Sequence[Input], grid: Grid, notes: li
     recruitment = options.recruitment
     if recruitment.model != "free" and not recruitment.formula:
         level = "~ area" if areas and recruitment.model == "mean" else f"~ 1{by_area}"
-        formula = f"{level}{yearly}{' + (1 | area:year)' * areas}"
+        # Two years hold only one year of recruits.
+        formula = level + f"{yearly}{' + (1 | area:year)' * areas}" * (len(grid.years) > 2)
         options = options.model_copy(
             update={"recruitment": recruitment.model_copy(update={"formula": formula})}
         )

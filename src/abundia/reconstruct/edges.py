@@ -46,6 +46,22 @@ def run_off(optimum: Optimum) -> list[tuple[Parameter, float]]:
     return found
 
 
+def at_outer_limits(optimum: Optimum) -> list[str]:
+    """Unknowns that stopped at a limit of the search itself, where that is no sensible answer."""
+    model, solution = optimum.model, optimum.solution
+    lower, _, keys = Posed(model).limits
+    named = {each.index: each for each in model.parameters.named}
+    found = []
+    for index in solution.at_limit.tolist():
+        end = "lower" if solution.unknowns[index] - lower[index] < 1e-4 else "upper"
+        own = named.get(index)
+        # No animals, no variation, and a class that is never taken are all possible.
+        empty = end == "lower" and (own is None or is_spread(own) or "[" in own.name)
+        if not (empty or (index, end) in keys or (own and own.working.upper < np.inf)):
+            found.append(own.name if own else "abundance")
+    return found
+
+
 def stuck(optimum: Optimum) -> set[int]:
     """The unknowns that have no standard error."""
     solution, cohorts = optimum.solution, optimum.model.population.cohorts

@@ -1,15 +1,19 @@
 """A model at its best-fitting values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from abundia.analysis.opening import Opened
 from abundia.engine.solution import Solution
 from abundia.engine.solve import solve
 from abundia.engine.special import Array
+from abundia.evidence.base import Input
 from abundia.population.dynamics import History
+from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.model import Model
 from abundia.reconstruct.objective import Objective
 
@@ -101,3 +105,7 @@ class Optimum:
         """The factor on every variance."""
         statistic, freedom = self.chi_square or (0.0, 0)
         return max(statistic / freedom, 1.0) if freedom > 0 else 1.0
+
+
+def first_optimum(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = False) -> Optimum:
+    return Optimum.of(assemble(opened, inputs, spare_priors=spare_priors), seed=opened.analysis.fit.seed)

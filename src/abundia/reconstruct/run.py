@@ -17,10 +17,9 @@ from abundia.errors import FitError, InputError
 from abundia.evidence.base import Input
 from abundia.reconstruct.areas import split
 from abundia.reconstruct.crossvalidation import cross_validate
-from abundia.reconstruct.fallback import first_optimum
 from abundia.reconstruct.inputs import read_inputs
 from abundia.reconstruct.netcdf import unknowns_in
-from abundia.reconstruct.optimum import Optimum
+from abundia.reconstruct.optimum import Optimum, first_optimum
 
 ANALYSIS = "analysis.toml"
 # The sections that a fit depends on. The others, such as scenarios, may be edited in a saved folder.

@@ -16,11 +16,10 @@ from abundia.reconstruct.assembly import assemble
 from abundia.reconstruct.assessment import examine
 from abundia.reconstruct.diagnostics.diagnosing import quick_checks
 from abundia.reconstruct.diagnostics.refits import Subject, yearly
-from abundia.reconstruct.fallback import first_optimum
 from abundia.reconstruct.inputs import read_inputs
 from abundia.reconstruct.model import Model
 from abundia.reconstruct.objective import Objective
-from abundia.reconstruct.optimum import Optimum
+from abundia.reconstruct.optimum import Optimum, first_optimum
 from abundia.reconstruct.verdict import Check, worst
 from abundia.simulation.plan import Plan, Scenario
 from abundia.simulation.sampling import Sample, observe

@@ -101,6 +101,7 @@ def plausibility(optimum: Optimum, tables: Tables) -> Iterator[Check]:
             found.append(f"{what} is {odd.iloc[0]:.3f}{who}")
     if len(rates := tables["harvest_rates"]["estimate"]) and rates.max() < _LEAST_HARVEST_RATE:
         found.append(f"the harvest never takes even {_LEAST_HARVEST_RATE:.1%} of a class")
+    absurd = len(rates) and rates.max() < _LEAST_HARVEST_RATE / 10
     totals = tables["abundance"]["estimate"].to_numpy()
     if (leaps := np.abs(np.diff(np.log(totals + 1)))).max() > np.log(_LEAP):
         year = optimum.model.grid.years[leaps.argmax() + 1]
@@ -108,7 +109,7 @@ def plausibility(optimum: Optimum, tables: Tables) -> Iterator[Check]:
     if found:
         yield Check(
             "plausibility",
-            "caution",
+            "unreliable" if absurd else "caution",
             f"In this fit {listing(found)}, which is hard to believe. Check the data and the effort, and "
             "state what you know in [priors].",
         )

@@ -13,9 +13,8 @@ from abundia.engine.special import TINY, Array, Mask
 from abundia.errors import FitError, InputError
 from abundia.evidence.base import Input
 from abundia.reconstruct.crossvalidation import cross_validate
-from abundia.reconstruct.fallback import first_optimum
 from abundia.reconstruct.model import Model
-from abundia.reconstruct.optimum import Optimum
+from abundia.reconstruct.optimum import Optimum, first_optimum
 from abundia.reconstruct.uncertainty import Estimates, Normal
 from abundia.reconstruct.verdict import Check
 
