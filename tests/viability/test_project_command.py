@@ -22,7 +22,7 @@ def test_the_demo_ends_with_a_projection_that_carries_the_warning(run):
     page = Path("abundia-demo/projection/report.html").read_text(encoding="utf-8")
     order = ["Yield against risk", "Future abundance", "How far it may fall", "Risk over time"]
     assert sorted(order, key=page.index) == order
-    # Under MCMC, which takes no normal approximation, the range is 0.89 to 1.39.
+    # Under MCMC, which takes no normal approximation, the range is 0.89 to 1.32.
     assert 0.85 < found.growth["lower"][0] < 0.93
 
 

@@ -20,6 +20,9 @@ from abundia.population.rates import Rate
 from abundia.reconstruct.verdict import Check
 from abundia.viability.stock import Future, Wander
 
+# How the name of a feature begins if it is the log of an SD.
+SD = "log of SD: "
+
 
 @dataclass(frozen=True)
 class _Later(Places):
@@ -41,8 +44,7 @@ def features_of(rate: Rate, theta: Array) -> dict[str, Array]:
     for i, effect in enumerate(rate.random):
         if effect.yearly:
             found[f"{rate.name} last {i}"] = values[i][-effect.innovations.shape[1] :]
-            # Not its log: lognormal draws of an SD that may be zero would include absurdly large ones.
-            found[f"{rate.name} sd {i}"] = effect.sds(theta)
+            found[f"{SD}{rate.name} {i}"] = effect.sd.linked(theta)[effect.sd_of_series]
             if effect.correlation:
                 found[f"{rate.name} correlation {i}"] = effect.correlation.linked(theta)
     return found
@@ -55,7 +57,7 @@ def future_of(rate: Rate, features: Mapping[str, Array], options: ProjectionOpti
     wanders = []
     for i, effect in enumerate(rate.random):
         if effect.yearly:
-            sd, walks = np.abs(features[f"{rate.name} sd {i}"]), effect.term.process == "rw"
+            sd, walks = np.exp(features[f"{SD}{rate.name} {i}"]), effect.term.process == "rw"
             carry: Any = float(walks)
             if effect.correlation:
                 carry = CORRELATION.natural(features[f"{rate.name} correlation {i}"])

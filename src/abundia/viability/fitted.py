@@ -18,10 +18,10 @@ from abundia.population.rates import Rate
 from abundia.reconstruct.optimum import Optimum
 from abundia.reconstruct.verdict import Check
 from abundia.viability.draws import Features, drawn
-from abundia.viability.extrapolation import choices, features_of, future_of
+from abundia.viability.extrapolation import SD, choices, features_of, future_of
 from abundia.viability.last_year import last_year, scaled, sums
 from abundia.viability.renewal import from_history
-from abundia.viability.ridges import above_kill, shifted, trend_keeping
+from abundia.viability.ridges import above_kill, shifted, skewed, trend_keeping
 from abundia.viability.stock import EXTREME, Stock
 
 # The step that scenarios get in a model that has neither a harvest nor a removal.
@@ -106,6 +106,7 @@ class Fitted:
         if self.renewal != "mean":
             near: Features = {name: own + _NUDGE * (features[name] - own) for name, own in best.items()}
             shift = trend_keeping(middle, self._built(near, None), self._built(features, None), _NUDGE)
+        features |= {name: skewed(features[name], own) for name, own in best.items() if name.startswith(SD)}
         if model.published and model.inflates:
             # Its numbers are counts scaled up, so they carry the counts' own error.
             shape = model.published.data["spread"][-grid.size :, None] + 0.5

@@ -24,13 +24,19 @@ def from_history(logs: Array, rng: np.random.Generator | None) -> Future:
     sd = np.sqrt(squares / max(years - 1, 1))
     level = np.log(mean) - sd**2 / 2
     if rng is not None:
-        sd = np.array([_plausible_sd(own, years - 1, rng) for own in squares])
+        # A history's wiggles hold the error of estimation twice: in the estimate, and in the draw about it.
+        errors = np.median((logs - logs.mean(axis=0)).var(axis=2), axis=0) * 2 * years / max(years - 1, 1)
+        sd = np.array(
+            [_plausible_sd(own, error, years - 1, rng) for own, error in zip(squares, errors, strict=True)]
+        )
         level = level + sd / np.sqrt(years) * rng.standard_normal(sd.shape)
     return Future(LOG, level, (Wander(np.arange(len(sd)), sd),))
 
 
-def _plausible_sd(squares: Array, freedom: int, rng: np.random.Generator) -> Array:
-    """A draw from the posterior of an SD, for each sum of squares."""
-    heights = (1 - freedom) * np.log(_SDS) - (_SDS / _PRIOR_SCALE) ** 2 / 2 - squares[:, None] / (2 * _SDS**2)
+def _plausible_sd(squares: Array, error: float, freedom: int, rng: np.random.Generator) -> Array:
+    """A draw from the posterior of an SD, for each sum of squares that also holds the variance `error`."""
+    whole = _SDS**2 + error
+    prior = np.log(_SDS) - (_SDS / _PRIOR_SCALE) ** 2 / 2
+    heights = prior - freedom * np.log(whole) / 2 - squares[:, None] / (2 * whole)
     mass = np.exp(heights - heights.max(axis=1, keepdims=True)).cumsum(axis=1)
     return _SDS[(mass < rng.random((len(squares), 1)) * mass[:, -1:]).sum(axis=1)]

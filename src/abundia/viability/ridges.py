@@ -10,7 +10,7 @@ import numpy as np
 
 from abundia.engine.special import TINY, Array
 from abundia.viability.growth import average_year
-from abundia.viability.stock import Stock
+from abundia.viability.stock import Future, Stock
 
 # As for a fit's intervals of abundance.
 _HIGHEST_RATE = 0.8
@@ -27,11 +27,23 @@ def above_kill(logs: Array, best: Array, kill: Array) -> Array:
     return best + np.log(rate / -np.expm1(-drawn))
 
 
+def skewed(logs: Array, best: Array) -> Array:
+    """Normal draws of an SD's log, made those of a scaled chi with the same mode and curvature.
+
+    That is exact for the half-normal prior, where lognormal draws would include absurdly large SDs. It
+    uses Wilson and Hilferty's cube root.
+    """
+    steps = logs - best
+    variance = np.minimum(steps.var(axis=1, keepdims=True), 0.5)
+    return best + 1.5 * np.log(np.abs(1 - 4 * variance / 9 + 2 * steps / 3) + TINY)
+
+
 def trend_keeping(best: Stock, near: Stock, far: Stock, nudge: float) -> Array:
     """What to add to each stream's log recruitment in `far`, so that its log growth rate is normal too.
 
     `near` has the same draws as `far`, but only `nudge` of the way from the one draw of `best`.
     """
+    best, near, far = map(_steady, (best, near, far))
     low, high = np.full((2, len(best.grid.areas), 1), [[[-10.0]], [[5.0]]])
     year = average_year(best)
     for _ in range(52):
@@ -49,6 +61,16 @@ def trend_keeping(best: Stock, near: Stock, far: Stock, nudge: float) -> Array:
 
 def shifted(stock: Stock, shift: Array) -> Stock:
     return replace(stock, recruitment=replace(stock.recruitment, level=stock.recruitment.level + shift))
+
+
+def _steady(stock: Stock) -> Stock:
+    """The trend is that of the middle year, whatever the spread about it."""
+
+    def still(rate: Future) -> Future:
+        return replace(rate, wanders=tuple(replace(each, sd=0 * each.sd) for each in rate.wanders))
+
+    hazards = {step: still(own) for step, own in stock.hazards.items()}
+    return replace(stock, hazards=hazards, recruitment=still(stock.recruitment))
 
 
 def _surplus(stock: Stock, year: tuple[Array, Array], growth: Array) -> Array:
