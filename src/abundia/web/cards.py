@@ -34,10 +34,10 @@ class Card:
         self._headers = reactive.Value[tuple[str, ...]](())
         self._columns: dict[str, Form] = {}
         on_click(session, f"{self._id}_remove", lambda: remove(self))
-        output(session, f"{self._id}_preview", render.ui(self._understood))
-        output(session, f"{self._id}_error", render.text(self._error))
-        output(session, f"{self._id}_sheet", render.ui(self._sheet_choice))
-        output(session, f"{self._id}_columns", render.ui(self._column_choices))
+        output(session, f"{self._id}_preview", render.ui, self._understood)
+        output(session, f"{self._id}_error", render.text, self._error)
+        output(session, f"{self._id}_sheet", render.ui, self._sheet_choice)
+        output(session, f"{self._id}_columns", render.ui, self._column_choices)
 
     def table(self) -> Table:
         """With the user's corrections."""
@@ -45,7 +45,11 @@ class Card:
         for form in filter(None, [self._sheet(), *(self._columns[header] for header in self._headers())]):
             form.apply_to(options)
         cells = self._cells()
-        return replace(self._table, options=options, content=cells.encode() if cells else self._table.content)
+        return replace(
+            self._table,
+            options=options,
+            content=cells.encode(errors="replace") if cells else self._table.content,
+        )
 
     def faults(self) -> list[str]:
         return [f"{self.name}, {fault}" for fault in self._form.faults()]
@@ -89,6 +93,7 @@ class Card:
                 self._form.rest(),
             ),
             ui.tags.details(ui.tags.summary("Edit the cells"), editor, class_="cells") if cells else None,
+            id=own,
             class_="table-card",
             aria_label=title,
         )

@@ -89,9 +89,6 @@ def meanings(kind: str) -> list[Field]:
         fields.append(Text(("classes",), "Which classes?", _parts, _joined, "All, or as in: yearling; adult"))
     if "per" in heeded:
         fields.append(Text(("per",), "For each animal of which classes?", _parts, _joined, "As in: female"))
-    if "totals" in heeded:
-        part = {"No": None, "Yes: it includes animals of another table": True}
-        fields.append(Choice(("totals",), "Does it overlap another harvest table? (totals)", part))
     return fields
 
 
@@ -106,6 +103,10 @@ def reading(kind: str) -> list[Field]:
     ]
     if kind in CATCHES:
         return fields
+    if kind == "harvest":
+        overlap = {"No": None, "Yes": True}
+        fields.append(Choice(("totals",), "It includes another table's animals (totals)", overlap))
+        fields.append(Choice(("sample",), "It is only a sample of another table's (sample)", overlap))
     months = {calendar.month_name[month]: month for month in range(1, 13)}
     return [
         *fields,

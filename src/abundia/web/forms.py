@@ -3,12 +3,14 @@
 import re
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from functools import partial
 from itertools import count
 from typing import Any
 
 import tomli_w
 from htmltools import Tag, TagChild, TagList
 from shiny import Session, reactive, render, ui
+from shiny.session import session_context
 
 from abundia.errors import InputError
 from abundia.web.draft import Settings
@@ -23,13 +25,20 @@ def new_id() -> str:
     return f"c{next(_numbers)}"
 
 
-def output(session: Session, name: str, renderer: Any) -> None:
+def output(session: Session, name: str, renderer: Any, value: Callable[[], Any]) -> None:
     """Register an output that is kept up to date on a hidden tab too."""
-    session.output(id=name, suspend_when_hidden=False)(renderer)
+
+    def named() -> Any:
+        return value()
+
+    # A renderer registers itself under its function's name, in whichever module is running.
+    named.__name__ = name
+    with session_context(session):
+        session.output(suspend_when_hidden=False)(renderer(named))
 
 
 def error_slot(name: str) -> Tag:
-    return ui.output_text(name).add_class("error")(role="alert")
+    return ui.output_text(name, container=partial(ui.div, {"class": "error", "role": "alert"}))
 
 
 def on_click(session: Session, name: str, action: Callable[[], None]) -> None:
@@ -59,7 +68,7 @@ class Form:
         check: Callable[[Settings], object] = lambda _: None,
         later: Callable[[], str] = str,
     ) -> None:
-        """`check` raises InputError for settings that are wrong, and `later` gives a fault found after that."""
+        """`check` raises InputError for wrong settings, and `later` gives a fault found after that."""
         self.fields, self.base = fields, base
         self._session, self._check, self._later, self._id = session, check, later, new_id()
         self._filled = reactive.calc(self._fill)
@@ -71,7 +80,7 @@ class Form:
         return self._filled()[0]
 
     def apply_to(self, settings: Settings) -> None:
-        """Make its changes to settings that other forms have changed too. For fields that cannot be at fault."""
+        """Add its changes to those of other forms. Only for fields that cannot be at fault."""
         for i, field in enumerate(self.fields):
             if (texts := self._texts(i)) != field.shown(self.base):
                 field.write(settings, texts)
@@ -130,4 +139,4 @@ class Form:
                 without_place(later) if concerns(later, self.fields[i]) else ""
             )
 
-        output(self._session, f"{self._id}_{i}_error", render.text(fault))
+        output(self._session, f"{self._id}_{i}_error", render.text, fault)

@@ -5,14 +5,16 @@ from typing import Any
 
 from htmltools import Tag, TagChild, TagList
 from shiny import Inputs, Outputs, Session, module, reactive, render, ui
+from shiny.session import session_context
 
 from abundia.errors import InputError
-from abundia.web import uploads
+from abundia.web import forms, uploads
 from abundia.web.desk import Desk
 from abundia.web.draft import Draft, Table
 from abundia.web.forms import error_slot, on_click
 from abundia.web.kinds import CATCHES, POPULATION
 from abundia.web.limits import MOST_PASTED, TOO_LONG
+from abundia.web.reading import in_words
 
 _FORMATS = [".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"]
 
@@ -61,14 +63,14 @@ def serve(
     session: Session,
     desk: Desk,
     reopen: Callable[[Draft, str], None],
-    empty: Tag,
+    empty: TagChild,
 ) -> None:
     """`reopen` puts a saved analysis on whichever desk suits it, and `empty` stands in for the tables."""
     kinds: Mapping[str, tuple[str, str]] = CATCHES if desk.closed else POPULATION
 
     def attempt(trigger: str, slot: str, action: Callable[[], None]) -> None:
         fault = reactive.Value("")
-        output(id=f"{slot}_error", suspend_when_hidden=False)(render.text(lambda: fault()))
+        forms.output(session, f"{slot}_error", render.text, fault)
 
         @reactive.effect
         @reactive.event(input[trigger])
@@ -76,8 +78,8 @@ def serve(
             try:
                 action()
                 fault.set("")
-            except InputError as error:
-                fault.set(str(error))
+            except Exception as error:  # Shiny would end the session, and with it all that was entered
+                fault.set(in_words(error))
 
     def add(name: str, content: bytes) -> None:
         if input.kind() in kinds:
@@ -92,7 +94,7 @@ def serve(
             raise InputError("There are no cells yet. Copy them in your spreadsheet, and paste them above.")
         if len(input.cells()) > MOST_PASTED:
             raise InputError(TOO_LONG)
-        add(f"pasted-{input.kind()}.txt", input.cells().encode())
+        add(f"pasted-{input.kind()}.txt", input.cells().encode(errors="replace"))
         ui.update_text_area("cells", value="")
 
     def from_folder() -> None:
@@ -123,7 +125,11 @@ def serve(
     @output(suspend_when_hidden=False)
     @render.ui
     def cards() -> TagChild:
-        return [card.ui() for card in desk.contents().cards] or empty
+        if not desk.contents().cards and "population" in getattr(desk.form(), "base", {}):
+            return ui.p("This analysis states its population, so it has no tables. Go on to Harvest options.")
+        # A card's ids belong to the whole page, not to this module.
+        with session_context(session.root_scope()):
+            return [card.ui() for card in desk.contents().cards] or empty
 
 
 def _upload(name: str, label: str, **options: Any) -> Tag:

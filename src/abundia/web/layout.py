@@ -1,12 +1,15 @@
 """The page as it first appears: a tab for each step, with its controls on the left."""
 
-from htmltools import Tag, TagChild
+from htmltools import HTMLDependency, Tag, TagChild
 from shiny import ui
 
 from abundia import __version__
 from abundia.web import intake, runs
 from abundia.web.forms import error_slot
 from abundia.web.limits import MOST_BYTES, MOST_PASTED, TOO_LARGE, TOO_LONG
+
+# Parts of Shiny that the page does not use. Two have inline scripts, which its content policy forbids.
+_UNUSED = ("bootstrap-datepicker", "ionrangeslider", "selectize", "shiny-busy-indicators", "strftime")
 
 
 def _empty(title: str, *paragraphs: TagChild) -> Tag:
@@ -26,7 +29,9 @@ EMPTY: dict[str, TagChild] = {
         ),
         ui.p("A harvest table can be as plain as this:"),
         ui.pre(
-            "year  juvenile  yearling  adult  effort\n2021       412       198    305    1.00\n2022       389       214    331    1.08"
+            "year  juvenile  yearling  adult  effort\n"
+            "2021       412       198    305    1.00\n"
+            "2022       389       214    331    1.08"
         ),
         ui.p("Your data stay on this computer."),
     ),
@@ -78,9 +83,7 @@ def page() -> Tag:
             "Compare",
             ui.h2("Compare models"),
             ui.output_ui("candidates"),
-            ui.p(
-                "Each is fitted by maximum likelihood and ranked by AIC. The best of poor models is still poor."
-            ),
+            ui.p("Each is fitted by maximum likelihood, and they are ranked by AIC."),
         ),
         _calculation(
             "Diagnose",
@@ -107,22 +110,23 @@ def page() -> Tag:
     ]
     limits = {"bytes": MOST_BYTES, "too-large": TOO_LARGE, "characters": MOST_PASTED, "too-long": TOO_LONG}
     return ui.page_bootstrap(
+        *(HTMLDependency(name, "9999") for name in _UNUSED),
         ui.head_content(
+            ui.tags.title("Abundia"),
             ui.tags.link(rel="icon", href="data:,"),
             ui.tags.link(rel="stylesheet", href=f"static/page.css?{__version__}"),
             ui.tags.script(src=f"static/page.js?{__version__}", defer=True),
         ),
         ui.p(
-            "The page has lost touch with Abundia. Start abundia serve again, and open the address that it prints.",
+            "The page has lost touch with Abundia. Reload it, or start abundia serve again.",
             id="lost",
             role="alert",
             hidden=True,
         ),
         ui.tags.main(
-            {f"data-{name}": value for name, value in limits.items()},
+            {f"data-{name}": str(value) for name, value in limits.items()},
             ui.h1("Abundia"),
             ui.navset_underline(*tabs, id="tab"),
         ),
-        title="Abundia",
         lang="en",
     )

@@ -41,8 +41,8 @@ def _questions(output: Outputs, population: Desk, catches: Desk) -> None:
         return [
             form.ui(questions.MODEL),
             ui.p(
-                "Give shares from 0 to 1. Survival is for a year without harvest. Vulnerability is the hazard of "
-                "harvest at mean effort: 0.2 takes 18% of the animals, and 0.5 takes 39%.",
+                "Give shares from 0 to 1. Survival is for a year without harvest. Vulnerability is the "
+                "hazard of harvest at mean effort: 0.2 takes 18% of the animals, and 0.5 takes 39%.",
                 class_="hint",
             ),
             ui.tags.details(ui.tags.summary("More choices"), form.ui(questions.MORE_MODEL), form.rest()),

@@ -79,8 +79,8 @@ MORE_MODEL: tuple[Field, ...] = (
 
 PROJECTION: tuple[Field, ...] = (
     amount(("projection", "years"), "Years ahead", "10"),
-    amount(("projection", "threshold"), "Fewest animals you can accept", "A tenth of today's"),
-    amount(("projection", "ceiling"), "Most that the habitat holds", "No limit"),
+    amount(("projection", "threshold"), "Fewest acceptable (threshold)", "10% of now"),
+    amount(("projection", "ceiling"), "Most the habitat holds (ceiling)", "No limit"),
     Choice(
         ("projection", "largest"),
         "Also find the largest quota",
@@ -95,7 +95,6 @@ PROJECTION: tuple[Field, ...] = (
     ),
 )
 SCENARIO: tuple[Field, ...] = (
-    Text(("name",), "Name"),
     Amounts(
         (),
         "Harvest",
@@ -106,8 +105,9 @@ SCENARIO: tuple[Field, ...] = (
         },
         ("max_harvest_rate",),
     ),
+    Text(("name",), "Name", placeholder="Name (optional)"),
 )
-USUAL_SCENARIOS = {
+USUAL_SCENARIOS: dict[str, dict[str, float]] = {
     "current effort": {"effort": 1},
     "half effort": {"effort": 0.5},
     "1.5 times effort": {"effort": 1.5},

@@ -1,6 +1,7 @@
 """How a draft is understood, table by table, so that each fault is shown beside its cause."""
 
 import io
+import re
 import tempfile
 import traceback
 from contextlib import suppress
@@ -55,7 +56,7 @@ def read(draft: Draft) -> Reading:
         try:
             found = understand(opened(settled(draft, folder), folder))
         except Exception as error:
-            message = in_words(error, folder)
+            message = in_words(error)
             for i, name in enumerate(names):
                 if message.startswith((f"{name}:", f"{name},")):
                     previews[i] = replace(previews[i], error=message)
@@ -66,7 +67,7 @@ def read(draft: Draft) -> Reading:
     return Reading(tuple(previews), found.model, tuple(notes))
 
 
-def in_words(error: Exception, folder: Path) -> str:
+def in_words(error: Exception) -> str:
     """A message without the names of temporary files, which the user has never seen."""
     if not isinstance(error, InputError | FitError):
         traceback.print_exception(error)
@@ -74,7 +75,7 @@ def in_words(error: Exception, folder: Path) -> str:
             f"Abundia met a fault of its own ({type(error).__name__}: {error}). Please report it, with the "
             "details from the window in which it was started."
         )
-    message = str(error).replace(str(folder / ANALYSIS), ANALYSIS)
+    message = re.sub(rf"{re.escape(tempfile.gettempdir())}\S*{re.escape(ANALYSIS)}", ANALYSIS, str(error))
     return message.removeprefix(f"{ANALYSIS}: ").removeprefix(f"{ANALYSIS}, ")
 
 
@@ -102,7 +103,7 @@ def _preview(table: Table, folder: Path) -> Preview:
             frame, notes = as_read(found.frame), found.notes
         return replace(preview, frame=frame, notes=tuple(notes))
     except Exception as error:
-        return replace(preview, error=in_words(error, folder))
+        return replace(preview, error=in_words(error))
 
 
 def _catches(

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from htmltools import Tag, TagChild, TagList
+from htmltools import Tag, TagAttrs, TagChild, TagList
 from shiny import Inputs, Outputs, Session, module, reactive, render, req, ui
 
 from abundia.web.desk import Desk
@@ -99,7 +99,7 @@ def serve(
         if job.status() != "running":
             return ui.p("Cancelled.", class_="hint", role="status") if job.status() == "cancelled" else None
         reactive.invalidate_later(0.5)
-        share = {"value": step.done, "max": step.total} if step.total else {}
+        share: TagAttrs = {"value": step.done, "max": step.total} if step.total else {}
         count = f", {step.done:,} of {step.total:,}" if step.total else ""
         words = ui.p(f"{step.label}{count}… {time.monotonic() - began:.0f} s", class_="hint")
         return TagList(ui.tags.progress(share, aria_label=step.label), words)

@@ -20,12 +20,12 @@ class Scenarios:
         self._session, self._id = session, new_id()
         self._rows = reactive.Value(dict(self._row(name, own) for name, own in stated.items()))
         on_click(session, f"{self._id}_add", self._add)
-        output(session, f"{self._id}_rows", render.ui(self._listed))
-        output(session, f"{self._id}_error", render.text(self._clash))
+        output(session, f"{self._id}_rows", render.ui, self._listed)
+        output(session, f"{self._id}_error", render.text, self._clash)
 
     def settings(self) -> Settings:
         rows = [dict(form.settings()) for form in self._rows().values()]
-        return {row.pop("name"): row for row in rows}
+        return {row.pop("name", None) or _described(row): row for row in rows}
 
     def faults(self) -> list[str]:
         return list(
@@ -42,23 +42,25 @@ class Scenarios:
 
     def _row(self, name: str, own: Settings) -> tuple[str, Form]:
         key = new_id()
-        on_click(
-            self._session, key, lambda: self._rows.set({k: f for k, f in self._rows().items() if k != key})
-        )
-        return key, Form(self._session, SCENARIO, {**own, "name": name}, _check)
+        on_click(self._session, key, lambda: self._remove(key))
+        # A name that only describes the harvest must follow it when it is edited.
+        named = {} if name == _described(own) else {"name": name}
+        return key, Form(self._session, SCENARIO, own | named, _check)
 
     def _add(self) -> None:
-        name = next(
-            name for n in count(len(self._rows()) + 1) if (name := f"option {n}") not in self.settings()
-        )
-        self._rows.set(dict([*self._rows().items(), self._row(name, {"effort": 1})]))
+        efforts = ({"effort": quarters / 4} for quarters in count(3))
+        own = next(own for own in efforts if _described(own) not in self.settings())
+        self._rows.set(dict([*self._rows().items(), self._row(_described(own), own)]))
+
+    def _remove(self, key: str) -> None:
+        self._rows.set({own: form for own, form in self._rows().items() if own != key})
 
     def _clash(self) -> str:
-        names = [form.settings()["name"] for form in self._rows().values()]
+        names = [form.settings().get("name") or _described(form.settings()) for form in self._rows().values()]
         if len(names) > MOST_SCENARIOS:
             return f"At most {MOST_SCENARIOS} options can be projected at once. Remove some."
         twice = [name for name in names if names.count(name) > 1]
-        return f"Two options are named {quote(twice[0])}. Rename one." if twice else ""
+        return f"Two options are named {quote(twice[0])}. Change or rename one." if twice else ""
 
     def _listed(self) -> list[Tag]:
         return [
@@ -74,7 +76,19 @@ class Scenarios:
         ]
 
 
+def _described(own: Settings) -> str:
+    """Empty unless the scenario is one number."""
+    match list(own.items()):
+        case [("effort", int() | float() as times)]:
+            return {1.0: "current effort", 0.5: "half effort"}.get(times, f"{times:.10g} times effort")
+        case [("harvest_rate", int() | float() as share)]:
+            return f"{100 * share:.10g}% taken" if share else "closed"
+        case [("quota", int() | float() as animals)]:
+            return f"quota of {animals:,.10g}"
+    return ""
+
+
 def _check(row: Settings) -> None:
-    if "name" not in row:
+    if not (row.get("name") or _described(row)):
         raise InputError("Give it a name.")
     validate({"data": {}, "scenarios": {"this": {key: own for key, own in row.items() if key != "name"}}}, "")

@@ -118,7 +118,7 @@ def _analysis_among(files: Files) -> str:
     if len(top) != 1:
         raise InputError(
             f"The upload has {'several analysis files' if top else 'no analysis file'}. Choose a zipped "
-            f"folder with one {ANALYSIS}, or that file and its tables. A table by itself goes under Add a table."
+            f"folder with one {ANALYSIS}, or that file and its tables. A lone table goes under Add a table."
         )
     return top[0]
 

@@ -112,7 +112,7 @@ def _serve(pipe: Any, scratch: str) -> None:
                 tables.mkdir()
                 outcome: Any = perform(task, draft, tables, lambda label: pipe.send(Progress(label)))
             except Exception as error:
-                outcome = in_words(error, tables)
+                outcome = in_words(error)
             pipe.send(outcome)
 
 

@@ -11,6 +11,8 @@ customElements.define("abundia-report", class extends HTMLElement {
     const parts = [style, ...page.querySelector("header").children, ...page.querySelector("main").childNodes];
     this.attachShadow({ mode: "open" }).append(...parts);
     this.removeAttribute("page");
+    // The verdict comes first, wherever the page was scrolled to.
+    requestAnimationFrame(() => this.closest(".result").scrollIntoView());
   }
 });
 
@@ -73,6 +75,20 @@ $(document).on("shiny:value", (event) => {
     control.setAttribute("aria-describedby", event.target.id);
   }
 });
+
+// Keep a table that was just added in view while it is being read, until the user takes over.
+const seen = new Set();
+let newest = null;
+$(document).on("shiny:value", (event) => {
+  if (!/(-cards|_preview)$/.test(event.name)) return;
+  setTimeout(() => {
+    const added = [...document.querySelectorAll(".table-card")].filter((card) => !seen.has(card.id));
+    for (const card of added) seen.add(card.id);
+    newest = added[0] ?? newest;
+    newest?.scrollIntoView({ block: "nearest" });
+  });
+});
+for (const type of ["keydown", "pointerdown", "wheel"]) addEventListener(type, () => { newest = null; });
 
 $(document).on("shiny:disconnected", () => { document.getElementById("lost").hidden = false; });
 
