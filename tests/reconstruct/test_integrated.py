@@ -81,6 +81,13 @@ def test_long_and_across_layouts_give_the_same_fit(otter):
         pd.testing.assert_frame_equal(abundia.fit(layout).abundance, otter.abundance, rtol=1e-9)
 
 
+def test_two_files_may_name_a_class_differently(otter):
+    harvest = pd.read_csv(OTTER)
+    fit = abundia.fit({"data": {"harvest": [harvest[:3], harvest[3:].rename(columns={"young": "Juvenile"})]}})
+    pd.testing.assert_frame_equal(fit.classes, otter.classes)
+    assert any('"juvenile" was read as "young"' in note for note in fit.notes)
+
+
 def test_unaged_animals_raise_abundance_without_passing_for_aged_ones():
     harvest = pd.read_csv(SIMULATED["harvest"])
     ages = harvest.columns[1:5]

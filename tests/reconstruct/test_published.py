@@ -49,6 +49,15 @@ def test_an_optimiser_that_stops_short_is_unreliable():
     assert (check(fit, "convergence")["level"] == "ok") == (fit.optimizer["gap"] < 0.01)
 
 
+@pytest.mark.parametrize("optimizer", ["spg", "bfgs"])
+def test_an_optimiser_that_ends_where_a_limit_meets_a_constraint_is_brought_inside(optimizer):
+    fit = abundia.fit(
+        published_otter(vulnerability="~ 1", survival="~ age") | {"fit": {"optimizer": optimizer}}
+    )
+    assert fit.aic > 701.82
+    assert (fit.harvest_rates["estimate"] + 1 - fit.survival["estimate"]).max() < 0.5 + 1e-6
+
+
 def log_binomial(hits, trials, chance):
     ways = special.gammaln(trials + 1) - special.gammaln(hits + 1) - special.gammaln(trials - hits + 1)
     return ways + hits * np.log(chance) + (trials - hits) * np.log1p(-chance)

@@ -83,8 +83,6 @@ def check(source: Path, /, *, json: Switch = False, further: Further = NO_FURTHE
             f", {frame['count'][frame['kind'] != 'total'].sum():,.10g} animals" if "kind" in frame else ""
         )
         out.print(printable(f"{name}: {found.files[name]}{animals}"), style="bold", soft_wrap=True)
-        # A table too wide for the terminal is better left to run on than squeezed.
-        out.width = max(out.width, 10 * table.shape[1])
         show_table(table.head(_ROWS_SHOWN), out)
         if len(table) > _ROWS_SHOWN:
             out.print(f"... and {len(table) - _ROWS_SHOWN:,} more rows; --json gives them all.\n")

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _STYLES = {"ok": "bold blue", "caution": "bold yellow", "unreliable": "bold red"}
 _WIDEST = 110
+_LONGEST_LABEL = 40
 
 
 @Parameter(name="*", group="Further data")
@@ -109,4 +110,9 @@ def show_table(frame: "pd.DataFrame", out: "Console") -> None:
         table.add_column(Text(printable(name)), justify="left" if worded else "right", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
+    # A table of figures is better left to run on than squeezed. One that holds sentences may fold.
+    widths = [max(map(len, column)) + 3 for column in zip(map(str, frame), *rows, strict=True)]
+    usual = out.width
+    out.width = usual if max(widths) > _LONGEST_LABEL else max(usual, sum(widths))
     out.print(table)
+    out.width = usual

@@ -7,7 +7,7 @@ import numpy as np
 
 from abundia.engine.graph import Call
 from abundia.engine.laplace import Marginal
-from abundia.engine.newton import newton
+from abundia.engine.newton import FEASIBLE, Walls, constrained_step, newton, violation
 from abundia.engine.special import Array
 
 _STIFFNESS = 1e4
@@ -75,11 +75,10 @@ class Search:
         """The nearest point inside the walls, since a penalty lets an optimiser end just beyond them."""
         point = self._inside(point)
         for _ in range(10):
-            slack = self.marginal.slack(point)
-            broken = slack < 0
-            if not broken.any() or not np.isfinite(slack).all():
+            walls = Walls.at(self.marginal, point)
+            if not violation(walls.slack) > FEASIBLE / 10:
                 break
-            step = np.linalg.lstsq(self.marginal.slack_jacobian(point)[broken], 1e-9 - slack[broken])[0]
+            step = constrained_step(0 * point, np.eye(len(point)), walls, np.zeros(len(walls.slack)), 1.0)[0]
             point = self._inside(point + step)
         return point
 

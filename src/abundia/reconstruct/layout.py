@@ -33,7 +33,7 @@ def lay_out(opened: Opened, inputs: Sequence[Input], notes: list[str]) -> Grid:
         raise opened.error(
             f"there are {len(areas):,} areas, and the limit is {MAX_AREAS:,}. Pick some with where."
         )
-    listed = _listed_classes(opened, leading or evidence, has_table=bool(leading))
+    listed = _listed_classes(opened, leading or evidence, notes, has_table=bool(leading))
     plus = options.plus_age or _sparse_from(listed, leading, len(years) * len(areas))
     classes = {sex: _pooled(own, plus, opened, notes) for sex, own in listed.items()}
     if (
@@ -106,7 +106,9 @@ def _years(opened: Opened, inputs: Sequence[Input]) -> Any:
     return np.arange(first, last + 1)
 
 
-def _listed_classes(opened: Opened, inputs: Sequence[Input], *, has_table: bool) -> dict[str, list[AgeClass]]:
+def _listed_classes(
+    opened: Opened, inputs: Sequence[Input], notes: list[str], *, has_table: bool
+) -> dict[str, list[AgeClass]]:
     options, pairs = opened.analysis.model, set()
     for label in options.ages or ():
         found = parse_class(label)
@@ -116,14 +118,18 @@ def _listed_classes(opened: Opened, inputs: Sequence[Input], *, has_table: bool)
             )
         pairs.add((found.sex, found.age))
     sexes = {sex for sex, _ in pairs} - {""}
+    earlier: list[str] = []
     for given in inputs:
         frame = given.table.frame
         sexes |= set(_labels(given, "sex")) if has_table else set()
         if "age" not in frame or options.ages:
             continue
+        synonyms = _synonyms(_labels(given, "age"), earlier)
+        notes += [f'{given.table.name}: "{own}" was read as "{other}".' for own, other in synonyms.items()]
+        earlier += [age for age in _labels(given, "age") if age not in synonyms]
         for sex, age in set(zip(frame.get("sex", [""] * len(frame)), frame["age"].tolist(), strict=True)):
             if age_label(age) and not match_label(age, opened.analysis.groups) and not given.source.totals:
-                pairs.add((sex, age))
+                pairs.add((sex, synonyms.get(age, age)))
     chosen = [""] if options.sexes is False else list(_SEXES) if options.sexes else sorted(sexes) or [""]
     if has_table and len({age for _, age in pairs}) < 2 and not options.ages:
         raise inputs[0].table.error(
@@ -148,6 +154,17 @@ def _listed_classes(opened: Opened, inputs: Sequence[Input], *, has_table: bool)
             ) from None
         listed[sex] = listed[sex] or [AgeClass("all", 0, None)]
     return listed
+
+
+def _synonyms(labels: Sequence[str], earlier: Sequence[str]) -> dict[str, str]:
+    """Labels for one year of age that an earlier table has under another, as "juvenile" for "fawn"."""
+
+    def by_age(own: Sequence[str]) -> dict[int, str]:
+        classes = (order_ages([label])[0] for label in own if age_label(label) not in (None, "subadult"))
+        return {each.first: each.label for each in classes if each.first == each.last}
+
+    known = by_age(earlier)
+    return {label: known[age] for age, label in by_age(labels).items() if known.get(age, label) not in labels}
 
 
 def _inside(label: str, classes: Sequence[AgeClass]) -> bool:

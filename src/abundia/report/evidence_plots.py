@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from abundia.reconstruct.profiles import TOTAL
 from abundia.report.figures import BLUE, GREY, INK, ORANGE, by_year, panels, series, svg
-from abundia.report.population_plots import class_names
+from abundia.report.population_plots import class_titles
 
 
 @svg
@@ -37,7 +37,7 @@ def observed_and_fitted(tables: Mapping[str, pd.DataFrame]) -> Figure:
 @svg
 def residual_grid(rows: pd.DataFrame) -> Figure:
     """Residuals by year and class. Those of several areas are joined so as to stay standard normal."""
-    names = class_names(rows).replace("", "unaged")
+    names = class_titles(rows)
     order = list(names.unique())
     groups = rows["residual"].groupby([rows["year"], names.map(order.index)])
     joined = groups.sum() / np.sqrt(groups.count())

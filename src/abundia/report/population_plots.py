@@ -28,6 +28,11 @@ def class_names(table: pd.DataFrame) -> "pd.Series[str]":
     return (table["sex"] + " " + table["age"]).str.strip()
 
 
+def class_titles(table: pd.DataFrame) -> "pd.Series[str]":
+    """As `class_names`, but a bare number says that it is an age."""
+    return class_names(table).str.replace(r"^(?=\d)", "age ", regex=True).replace("", "unaged")
+
+
 @svg
 def abundance(table: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(height=3.3)
@@ -70,6 +75,7 @@ def rates(table: pd.DataFrame, classes: pd.DataFrame) -> Figure:
     top = min(1.1 * max(by_class["upper"].max(), left.get_ylim()[1]), 1.02)
     for axes, title in ((left, "By year"), (right, "By class")):
         axes.set_ylim(0, top)
+        axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
         axes.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
         axes.set_title(title)
     return figure

@@ -12,7 +12,7 @@ from abundia.reconstruct.understanding import as_read, model_in_words
 from abundia.reconstruct.verdict import change
 from abundia.report import evidence_plots, population_plots, sampling
 from abundia.report.page import render
-from abundia.report.population_plots import class_names
+from abundia.report.population_plots import class_titles
 
 MOST_PANELS = 24
 MOST_ROWS = 150
@@ -62,7 +62,7 @@ def _numbers(fit: Fit) -> dict[str, Any]:
     ]
     after = fit.after_steps[fit.after_steps["area"] == ""]
     steps = _by(after, "After " + after["step"])
-    classes = _by(fit.classes, class_names(fit.classes))
+    classes = _by(fit.classes, class_titles(fit.classes))
     return {
         "plot": population_plots.abundance(fit.abundance),
         "table": headed(fit.abundance),
@@ -94,7 +94,7 @@ def _evidence(residuals: pd.DataFrame) -> Iterator[dict[str, Any]]:
     for name, rows in residuals[by_age].groupby("data", sort=False):
         classes = {
             str(label): own.groupby("year")[["observed", "expected"]].sum().reset_index()
-            for label, own in rows.groupby(class_names(rows).replace("", "unaged"), sort=False)
+            for label, own in rows.groupby(class_titles(rows), sort=False)
         }
         fitted = rows.dropna(subset="residual")
         yield {
