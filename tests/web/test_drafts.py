@@ -132,6 +132,14 @@ def test_a_fault_between_tables_goes_to_the_table_that_has_it():
     assert second.error.startswith("collars.csv, row 2")
 
 
+def test_removals_can_be_added_to_a_saved_fit(tmp_path):
+    (tmp_path / "tables").mkdir()
+    saved = uploads.open_upload(zipped(perform("fit", Draft((HARVEST,)), tmp_path / "tables", print)))
+    culls = Table("removals", "culls.csv", b"year,count\n2017,20\n")
+    reading = read(Draft((*saved.tables, culls), saved.settings))
+    assert reading.model["the year"] == "harvest, then removals, then survival"
+
+
 def test_a_changed_draft_is_never_answered_from_the_last_fit(tmp_path):
     def estimate(survival):
         folder = tmp_path / str(survival) / "tables"

@@ -9,6 +9,8 @@ import pytest
 from playwright.sync_api import expect
 from web.visitor import HARVEST, PLAIN, TELEMETRY, eventually, has_ended
 
+import abundia
+
 
 def saved(folder):
     return json.loads((folder / "result.json").read_bytes())
@@ -17,7 +19,8 @@ def saved(folder):
 def test_paste_fit_project_and_repeat_from_the_command_line(user, visit, run, tmp_path):
     user.paste(HARVEST)
     harvest = user.card("Harvest by age")
-    expect(harvest.get_by_role("alert").first).to_contain_text("Trap nights")
+    expect(harvest).to_contain_text('Not used: "Trap nights"')
+    expect(harvest).to_contain_text("On this page, set that under Correct the columns.")
     user.unfold("Correct the columns", harvest)
     user.choose("Trap nights", "effort", harvest)
     expect(harvest.get_by_role("row").nth(1).get_by_role("cell")).to_have_text(
@@ -111,7 +114,7 @@ def test_a_bad_file_then_recovery_with_nothing_lost(user):
     user.press("Fit")
     user.sees("Correct this first. What do you know about survival")
     user.write("What do you know about survival? first number", "80")
-    expect(user.fault_beside("about survival?")).to_contain_text("between 0 and 1")
+    expect(user.fault_beside("about survival?")).to_contain_text("above 0 and below 1")
     user.write("What do you know about survival? first number", "0.8")
     expect(user.fault_beside("about survival?")).to_have_count(0)
     expect(user.control("What do you know about survival? second number")).to_have_value("0.05")
@@ -134,7 +137,7 @@ def test_a_removal_workbook(user, run, tmp_path):
     user.run("Estimate")
     folder = user.download("Analysis folder", tmp_path)
     (row,) = saved(folder)["estimates"]
-    (direct,) = json.loads(run("removal", "38", "26", "12", "--method", "zippin", "--json").out)["estimates"]
+    (direct,) = abundia.removal([38, 26, 12], method="zippin").to_dict("records")
     assert (row["Stretch"], row["method"], row["estimate"]) == ("upper", "zippin", direct["estimate"])
     expect(user.verdict).to_contain_text(f"{row['estimate']:.0f} at the start")
     assert json.loads(run("removal", folder / "analysis.toml", "--json").out)["estimates"] == [row]

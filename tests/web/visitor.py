@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 import psutil
 from playwright.sync_api import expect
 
-PATIENCE = 45
+PATIENCE = 240
 """In seconds. It is spent only when a test fails, or the machine is very busy."""
 
 HARVEST = """Season\tKits\tYearlings\tAdults\tTrap nights

@@ -114,7 +114,7 @@ class Card:
 
     def _error(self) -> str:
         preview = self._preview()
-        return preview.error if preview else ""
+        return corrections.pointed(preview.error) if preview else ""
 
     def _sheet_choice(self) -> TagChild:
         form = self._sheet()
@@ -131,12 +131,12 @@ class Card:
             return ui.p("Reading…", class_="hint")
         if preview.frame is None:
             return None
-        frame = preview.frame
+        frame, notes = preview.frame, [ui.tags.li(corrections.pointed(note)) for note in preview.notes]
         cut = len(frame) > _MOST_ROWS or frame.shape[1] > _MOST_COLUMNS
         return TagList(
             ui.p(f"Understood as {counted(len(frame), 'row')}{', which begin' * cut}:", class_="hint"),
             _grid(frame.iloc[:_MOST_ROWS, :_MOST_COLUMNS], f"{self.name}, as it was understood"),
-            ui.tags.ul(*map(ui.tags.li, preview.notes), class_="notes") if preview.notes else None,
+            ui.tags.ul(notes, class_="notes") if notes else None,
         )
 
 

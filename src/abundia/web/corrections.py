@@ -1,6 +1,7 @@
 """The fields that correct how a table is read. A name in brackets is the one that messages use."""
 
 import calendar
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,10 +21,16 @@ from abundia.web.uploads import CLOSED_OPTIONS
 
 _GUESS, _LEFT_OUT = "Let Abundia decide", "Leave it out"
 _WORDS = {
-    "ages": "an age class",
+    "ages": "an age (mark them all)",
     "by": "tells groups apart",
     "total": "total of the row",
     "total_harvest": "whole harvest, aged or not",
+}
+_PLACES = {
+    r"\bsheet =": "Sheet",
+    r"\bcolumns(\.\w| =)|\bignore\b| --\w": "Correct the columns",
+    r"\bvalues\.|\b(where|blanks|decimal) =|set (encoding|blanks|decimal)"
+    r"|add_rows|season_start|day_first|header_row|first_year": "More ways to read it",
 }
 _BY_AGE = ("year", "ages", "effort", "age", "count", "sex", "area", "unaged", "total_harvest", "total")
 
@@ -70,6 +77,13 @@ class Role(Field):
             )
 
 
+def pointed(message: str) -> str:
+    """A reader's message words its remedy for an analysis file or a command. Add where that is here."""
+    words = re.sub(r'"[^"]*"', "", message)
+    places = " or ".join(place for pattern, place in _PLACES.items() if re.search(pattern, words))
+    return f"{message} On this page, set that under {places}." if places else message
+
+
 def roles(kind: str, header: str) -> list[Field]:
     return [] if kind in ("visits", "sites") else [Role(("columns",), header, kind)]
 
@@ -106,7 +120,7 @@ def reading(kind: str) -> list[Field]:
     if kind == "harvest":
         overlap = {"No": None, "Yes": True}
         fields.append(Choice(("totals",), "It includes another table's animals (totals)", overlap))
-        fields.append(Choice(("sample",), "It is only a sample of another table's (sample)", overlap))
+        fields.append(Choice(("sample",), "It gives only the make-up of the kill (sample)", overlap))
     months = {calendar.month_name[month]: month for month in range(1, 13)}
     return [
         *fields,

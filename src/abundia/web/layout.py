@@ -50,7 +50,7 @@ EMPTY: dict[str, TagChild] = {
     ),
     "catches": _empty(
         "How many were there before the first pass?",
-        ui.p("For a closed stretch of stream or a pond. Add the catches, or try an example:"),
+        ui.p("For a closed stretch of stream or a pond. The catches can be as plain as this:"),
         ui.pre("site    pass1  pass2  pass3\nupper      38     26     12\nlower      61     22      9"),
     ),
     "closed": None,
@@ -104,7 +104,7 @@ def page() -> Tag:
         _tab(
             "Removal and depletion",
             "closed",
-            [intake.controls("catches", True), ui.output_ui("method"), runs.buttons("closed", "Estimate")],
+            [ui.output_ui("method"), intake.controls("catches", True), runs.buttons("closed", "Estimate")],
             [intake.tables("catches"), runs.result("closed")],
         ),
     ]

@@ -11,13 +11,14 @@ from pathlib import Path
 import pandas as pd
 from python_calamine import CalamineWorkbook
 
+from abundia.analysis.sections import listed
 from abundia.closed.stored import as_source
 from abundia.errors import FitError, InputError
 from abundia.evidence.base import KEY_COLUMNS
 from abundia.evidence.kinds import KINDS
 from abundia.reconstruct.understanding import as_read, understand
 from abundia.tables import Source, read_headers, read_table
-from abundia.tables.catches import read_sheets
+from abundia.tables.catches import find, read_sheets
 from abundia.tables.packed import check_book
 from abundia.tables.table import Origin
 from abundia.tables.workbook import is_workbook
@@ -92,6 +93,10 @@ def _preview(table: Table, folder: Path) -> Preview:
         with suppress(InputError):
             preview = replace(preview, headers=tuple(dict.fromkeys(read_headers(source, base=folder))))
         if table.kind in CATCHES:
+            # A saved analysis may name columns of its other tables too.
+            columns = {
+                role: [h for h in listed(own) if find(h, preview.headers)] for role, own in columns.items()
+            }
             frame, notes = _catches(table.kind, source, columns, folder)
         else:
             kind = KINDS.get(table.kind)
@@ -110,8 +115,7 @@ def _catches(
     kind: str, source: Source, columns: dict[str, list[str]], folder: Path
 ) -> tuple[pd.DataFrame, list[str]]:
     roles = CLOSED_ROLES[kind]["catches"] if kind in CLOSED else CLOSED_ROLES["removal"][kind]
-    source = source.model_copy(update={"columns": {}})
-    columns = {role: [own] if isinstance(own, str) else own for role, own in columns.items()}
+    columns = {role: headers for role, headers in columns.items() if headers}
     text = [*columns.pop("by", []), *columns.pop("period", [])]
     (sheet,) = read_sheets({"catches": source}, {"catches": roles}, columns, text=text, base=folder).values()
     numbers = {

@@ -28,7 +28,9 @@ def run(port: int, *, browser: bool) -> None:
         raise InputError(
             f"Port {port} is in use, or is not open to you. Choose another, or leave out --port."
         ) from None
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Closing the terminal clears up as Ctrl-C does.
+    for stop in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        signal.signal(stop, signal.default_int_handler)
     with suppress(KeyboardInterrupt), listener, _own_temporary_folder(), closing(Workers()) as workers:
         port = listener.getsockname()[1]
         config = uvicorn.Config(

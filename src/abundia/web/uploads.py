@@ -27,6 +27,8 @@ EXAMPLES = Path(abundia.__file__).with_name("examples")
 CLOSED_OPTIONS: dict[str, type[Options]] = {"removal": RemovalOptions, "depletion": DepletionOptions}
 CLOSED_ROLES: dict[str, Mapping[str, Sequence[str]]] = {"removal": tally.ROLES, "depletion": sequence.ROLES}
 
+_USUAL_YEAR = [{"name": kind, "kind": kind} for kind in ("harvest", "survival")]
+
 Files = Mapping[str, Callable[[], bytes]]
 
 
@@ -83,6 +85,10 @@ def open_upload(upload: Mapping[str, bytes]) -> Draft:
         tables.append(Table(key, posixpath.basename(name), files[name](), options))
         if sum(len(table.content) for table in tables) > MOST_BYTES:
             raise InputError(TOO_LARGE)
+    # A saved folder spells out the usual year, which would have no place for removals added on the page.
+    kinds = {table.kind for table in tables} & {"harvest", "removals", "catch"}
+    if kinds == {"harvest"} and settings.get("model", {}).get("steps") == _USUAL_YEAR:
+        del settings["model"]["steps"]
     return Draft(tuple(tables), settings)
 
 
