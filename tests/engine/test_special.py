@@ -5,19 +5,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from abundia.engine.special import log_gamma
+from abundia.engine.special import log_rising_ratio
 from abundia.evidence.distributions import Counts
 
-X = ca.SX.sym("x")
-SLOPE = ca.gradient(log_gamma(X), X)
-LOG_GAMMA = ca.Function("f", [X], [log_gamma(X), SLOPE, ca.gradient(SLOPE, X)])
+COUNT, SIZE = ca.SX.sym("y"), ca.SX.sym("k")
+RATIO = log_rising_ratio(COUNT, SIZE)
+SLOPE = ca.gradient(RATIO, SIZE)
+DERIVATIVES = ca.Function("f", [COUNT, SIZE], [RATIO, SLOPE, ca.gradient(SLOPE, SIZE)])
 
 
-@given(st.floats(-6, 9))
-def test_log_gamma_and_its_derivatives_match_scipy(power):
-    x = 10**power
-    expected = [special.gammaln(x), special.digamma(x), float(special.polygamma(1, x))]
-    assert [float(each) for each in LOG_GAMMA(x)] == pytest.approx(expected, rel=1e-11, abs=1e-12)
+@given(st.floats(0, 1e6), st.floats(-2, 3))
+def test_the_log_gamma_ratio_and_its_derivatives_match_scipy(y, power):
+    k = 10**power
+    expected = [
+        special.gammaln(y + k) - special.gammaln(k) - y * np.log(k),
+        special.digamma(y + k) - special.digamma(k) - y / k,
+        special.polygamma(1, y + k) - special.polygamma(1, k) + y / k**2,
+    ]
+    assert [float(each) for each in DERIVATIVES(y, k)] == pytest.approx(expected, rel=1e-9, abs=1e-9)
 
 
 def density(count, mean, size):

@@ -94,19 +94,11 @@ def symbolic(matrix: Any) -> Value:
     return ca.DM(pattern, ca.DM(entries.data.astype(float).tolist()))
 
 
-def log_gamma(x: Value) -> Value:
-    """log Γ(x) for x > 0."""
-    if not is_symbolic(x):
-        return special.gammaln(x)
-    rising = x
-    for j in range(1, _SHIFT):
-        rising = rising * (x + j)
-    z = x + _SHIFT
-    return (z - 0.5) * ca.log(z) - z + HALF_LOG_2PI + _stirling_tail(z) - ca.log(rising)
-
-
 def log_rising_ratio(y: Value, k: Value) -> Value:
-    """log Γ(y + k) - log Γ(k) - y log k, which stays accurate as k grows and it nears zero."""
+    """log Γ(y + k) - log Γ(k) - y log k, which stays accurate as k grows and it nears zero.
+
+    CasADi has no log-gamma, so both arguments are shifted up and given to Stirling's series.
+    """
     ratio = 1 + y * (1 / k)
     for j in range(1, _SHIFT):
         ratio = ratio * (1 + y * (1 / (k + j)))
