@@ -12,10 +12,9 @@ import pandas as pd
 from abundia._version import __version__
 from abundia.analysis.writing import to_toml
 from abundia.engine.jobs import as_finished, using
-from abundia.errors import listing
 from abundia.reconstruct.result import Result
 from abundia.reconstruct.run import Run
-from abundia.reconstruct.verdict import Check, check_table
+from abundia.reconstruct.verdict import Check, change, check_table
 from abundia.simulation.journal import Key, fingerprint, recall, recording
 from abundia.simulation.plan import STUDY, Plan, StudySource, open_study
 from abundia.simulation.replicates import Outcome, Replicator, Task
@@ -165,16 +164,19 @@ def _summary(scores: pd.DataFrame) -> str:
 
 def _checks(scores: pd.DataFrame) -> Iterator[Check]:
     def where(rows: pd.DataFrame) -> str:
-        names = listing((f'"{name}"' for name in rows["scenario"]), most=3)
-        return f" in {names}" if scores["scenario"].nunique() > 1 else ""
+        others = f" (the worst of {len(rows)} scenarios)" * (len(rows) > 1)
+        return f' in "{rows["scenario"].iloc[0]}"{others}' if scores["scenario"].nunique() > 1 else ""
 
     for name, own in scores.groupby("estimator", sort=False):
-        if len(low := own[own["coverage"] + _SURE * own["coverage_se"] < _LEAST_COVERAGE]):
-            found = f'The 95% intervals of "{name}" hold the truth as little as {low["coverage"].min():.0%}'
-            yield Check("coverage", "caution", f"{found} of the time{where(low)}. Do not rely on them there.")
-        if len(off := own[own["bias"].abs() - _SURE * own["bias_se"] > _MOST_BIAS]):
-            most = off["bias"].iloc[off["bias"].abs().argmax()]
-            yield Check("bias", "caution", f'"{name}" is biased by as much as {most:+.0%}{where(off)}.')
+        low = own[own["coverage"] + _SURE * own["coverage_se"] < _LEAST_COVERAGE].sort_values("coverage")
+        off = own[own["bias"].abs() - _SURE * own["bias_se"] > _MOST_BIAS]
+        faults = {}
+        if len(low):
+            faults["coverage"] = f"has 95% intervals that cover {low['coverage'].iloc[0]:.0%}{where(low)}"
+        if len(off := off.sort_values("bias", key=abs, ascending=False)):
+            faults["bias"] = f"is biased by {change(1 + off['bias'].iloc[0])}{where(off)}"
+        if faults:
+            yield Check(next(iter(faults)), "caution", f'"{name}" {", and ".join(faults.values())}.')
         if failures := own["failures"].sum():
             found = f'"{name}" failed in {failures:,} of {own["replicates"].sum():,} fits'
             yield Check("failures", "caution", f"{found}. Its scores leave those out, which may flatter it.")
