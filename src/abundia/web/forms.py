@@ -27,14 +27,11 @@ def new_id() -> str:
 
 def output(session: Session, name: str, renderer: Any, value: Callable[[], Any]) -> None:
     """Register an output that is kept up to date on a hidden tab too."""
-
-    def named() -> Any:
-        return value()
-
-    # A renderer registers itself under its function's name, in whichever module is running.
-    named.__name__ = name
+    # Within a session, a renderer would register itself under its function's name.
+    with session_context(None):
+        unregistered = renderer(lambda: value())
     with session_context(session):
-        session.output(suspend_when_hidden=False)(renderer(named))
+        session.output(id=name, suspend_when_hidden=False)(unregistered)
 
 
 def error_slot(name: str) -> Tag:

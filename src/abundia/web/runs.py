@@ -50,7 +50,7 @@ def serve(
     """`task` names the call, or is "closed" for whichever of removal and depletion suits the table."""
     outcome = reactive.Value[Outcome | None](None)
     failure = reactive.Value[tuple[Draft, str] | None](None)
-    refused = reactive.Value(False)
+    refused, has_result = reactive.Value(False), reactive.Value(False)
     asked, step, began = Draft(), Progress(""), 0.0
 
     def tell(progress: Progress) -> None:
@@ -93,14 +93,17 @@ def serve(
                 failure.set((draft, files))
             else:
                 outcome.set(Outcome(draft, files))
+                has_result.set(True)
 
     @render.ui
     def progress() -> TagChild:
         if job.status() != "running":
             return ui.p("Cancelled.", class_="hint", role="status") if job.status() == "cancelled" else None
         reactive.invalidate_later(0.5)
-        share: TagAttrs = {"value": step.done, "max": step.total} if step.total else {}
-        count = f", {step.done:,} of {step.total:,}" if step.total else ""
+        # A full bar would promise an end that the next stage may put off.
+        counting = step.done < step.total
+        share: TagAttrs = {"value": step.done, "max": step.total} if counting else {}
+        count = f", {step.done:,} of {step.total:,}" if counting else ""
         words = ui.p(f"{step.label}{count}… {time.monotonic() - began:.0f} s", class_="hint")
         return TagList(ui.tags.progress(share, aria_label=step.label), words)
 
@@ -132,7 +135,7 @@ def serve(
     def downloads() -> TagChild:
         labels = {"page": "Report", "tables": "Tables", "folder": "Analysis folder"}
         links = [ui.download_button(name, label) for name, label in labels.items()]
-        return ui.div("Download", *links, class_="downloads") if outcome() else None
+        return ui.div("Download", *links, class_="downloads") if has_result() else None
 
     def files() -> dict[str, bytes]:
         last = outcome()
