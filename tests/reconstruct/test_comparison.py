@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from models import CONSTANT, OTTER, SIMULATED, published_otter
+from models import CONSTANT, OTTER, SIMULATED, check, published_otter
 from scipy import stats
 
 import abundia
@@ -55,6 +55,16 @@ def test_likelihoods_that_cannot_be_ranked_are_refused(other, words):
                 "candidates": {"a": {}, "b": other},
             }
         )
+
+
+def test_a_comparison_is_no_way_round_the_verdict_of_the_fit():
+    analysis = {"data": {"harvest": OTTER}, "priors": {"vulnerability": {"lower": 0.05, "upper": 0.5}}}
+    found, fit = abundia.compare(analysis | {"candidates": {"only": {}}}), abundia.fit(analysis)
+    assert check(found, "default-fit")["level"] == fit.verdict == found.verdict == "unreliable"
+    assert (
+        f"{round(fit.abundance['estimate'].iloc[-1], -1):,.0f} animals"
+        in check(found, "default-fit")["message"]
+    )
 
 
 def test_the_table_of_optimisers(tmp_path):

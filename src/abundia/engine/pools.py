@@ -70,7 +70,9 @@ def cluster(work: Work, address: str) -> Iterator[Pool]:
     try:
         import distributed
     except ImportError:
-        raise InputError('A scheduler needs Dask. Install it with: pip install "abundia[cluster]"') from None
+        raise InputError(
+            'A scheduler needs Dask. In the folder that Abundia came from, run: pip install ".[cluster]"'
+        ) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError):

@@ -13,7 +13,7 @@ from abundia.engine.jobs import run_all, using
 from abundia.errors import FitError, listing
 from abundia.evidence.base import Input
 from abundia.reconstruct.candidates import candidates
-from abundia.reconstruct.contests import optimizer_table, random_effect_tests
+from abundia.reconstruct.contests import optimizer_table, random_effect_tests, second_opinion
 from abundia.reconstruct.fitting import fit_tables, title_of
 from abundia.reconstruct.inputs import read_inputs
 from abundia.reconstruct.reconstruction import Fit
@@ -98,7 +98,9 @@ def compare(
     return Comparison(
         title=title_of(opened, inputs),
         summary=summary,
-        checks=check_table(_checks(fits, weights, failures)),
+        checks=check_table(
+            [*second_opinion(models[weights.index[0]], inputs), *_checks(fits, weights, failures)]
+        ),
         notes=list(dict.fromkeys(note for each in fits.values() for note in each.notes)),
         models=table,
         abundance=abundance,

@@ -1,17 +1,22 @@
-"""Refits of a comparison's candidates: without each random effect, and with each optimiser."""
+"""Refits of a comparison's candidates: by default, without each random effect, and with each optimiser."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from abundia.analysis.opening import Opened
 from abundia.engine.solve import OPTIMIZERS, solve
 from abundia.errors import FitError
+from abundia.evidence.base import Input
+from abundia.reconstruct.fitting import fit_tables
 from abundia.reconstruct.optimum import Optimum
 from abundia.reconstruct.reconstruction import Fit
+from abundia.reconstruct.verdict import Check
+from abundia.tables.display import rounded
 
 _TESTS = {
     "name": "str",
@@ -32,6 +37,27 @@ _RUNS = {
 }
 # An SD of 5e-5, on its log scale.
 _AS_GOOD_AS_ZERO = -10.0
+
+
+def second_opinion(best: Opened, inputs: Sequence[Input]) -> Iterator[Check]:
+    """Maximum likelihood is the surer of the two, so a comparison must not be a way round a fit's verdict."""
+    if best.analysis.model.estimator != "integrated":
+        return
+    options = best.analysis.fit.model_copy(update={"method": "laplace", "optimizer": "auto"})
+    try:
+        found = fit_tables(best.changed(fit=options), inputs, spare_priors=True)
+    except FitError as error:
+        yield Check("default-fit", "caution", f"The best model could not be fitted the default way. {error}")
+        return
+    last = found.abundance.iloc[-1]
+    if np.isfinite(last["estimate"]):
+        estimate, lower, upper = map(rounded, last[["estimate", "lower", "upper"]])
+        yield Check(
+            "default-fit",
+            found.verdict,
+            f"Intervals by maximum likelihood tend to be too narrow. Fitted the default way, the best model "
+            f'gives {estimate} animals ({lower} to {upper}), with the verdict "{found.verdict}". Go by that.',
+        )
 
 
 def random_effect_tests(fits: Mapping[str, Fit]) -> pd.DataFrame:

@@ -74,6 +74,11 @@ class Model:
         """Whether any of the fitted data could say how many animals there are."""
         return any(each.absolute and (each.fitted or not each.weights) for each in self.evidence)
 
+    @property
+    def measures_level(self) -> bool:
+        """Whether any of them speak to the harvest rate or to the number itself."""
+        return any(each.sets_level and each.fitted for each in self.evidence)
+
     def observing(self, evidence: Sequence[Evidence]) -> "Model":
         return replace(self, evidence=tuple(evidence))
 

@@ -87,7 +87,7 @@ def prior_dependence(optimum: Optimum, pull: PriorPull) -> Iterator[Check]:
 
 def auxiliary_data(optimum: Optimum) -> Iterator[Check]:
     model = optimum.model
-    if not model.harvests or any(each.sets_level and each.fitted for each in model.evidence):
+    if not model.harvests or model.measures_level:
         return
     yearly = sum(float(each.data["count"].sum()) for each in model.harvests) / len(model.grid.years)
     few = (
@@ -138,7 +138,7 @@ def estimator(optimum: Optimum) -> Iterator[Check]:
 
 
 def _remedy(optimum: Optimum) -> str:
-    if any(each.sets_level and each.fitted for each in optimum.model.evidence):
+    if optimum.model.measures_level:
         return "More collared or marked animals, or a recent survey of abundance, would narrow it most."
     return "Telemetry on the harvest rate, marked animals, or even one estimate of abundance would help most."
 

@@ -20,6 +20,7 @@ _NOISY_CV = 0.5
 _PLAUSIBLE = {"survival": (0.1, 0.99), "harvest_rates": (0.0, 0.85)}
 _LEAST_HARVEST_RATE = 0.005
 _LEAP = 4.0
+_SKEWED = 0.15
 
 
 def goodness_of_fit(optimum: Optimum, tables: Tables) -> Iterator[Check]:
@@ -102,6 +103,12 @@ def plausibility(optimum: Optimum, tables: Tables) -> Iterator[Check]:
     if len(rates := tables["harvest_rates"]["estimate"]) and rates.max() < _LEAST_HARVEST_RATE:
         found.append(f"the harvest never takes even {_LEAST_HARVEST_RATE:.1%} of a class")
     absurd = len(rates) and rates.max() < _LEAST_HARVEST_RATE / 10
+    model, parameters = optimum.model, tables["parameters"]
+    for female in parameters["estimate"][(parameters["name"] == "sex_ratio") & (parameters["se"] > 0)]:
+        if abs(female - 0.5) > _SKEWED:
+            found.append(f"{female:.0%} of recruits are female")
+    # With nothing to measure the level, it rests on the very rates that are in doubt.
+    adrift = bool(model.harvests) and not model.measures_level
     totals = tables["abundance"]["estimate"].to_numpy()
     if (leaps := np.abs(np.diff(np.log(totals + 1)))).max() > np.log(_LEAP):
         year = optimum.model.grid.years[leaps.argmax() + 1]
@@ -109,7 +116,7 @@ def plausibility(optimum: Optimum, tables: Tables) -> Iterator[Check]:
     if found:
         yield Check(
             "plausibility",
-            "unreliable" if absurd else "caution",
+            "unreliable" if absurd or adrift else "caution",
             f"In this fit {listing(found)}, which is hard to believe. Check the data and the effort, and "
             "state what you know in [priors].",
         )
