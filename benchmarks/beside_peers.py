@@ -97,3 +97,6 @@ if __name__ == "__main__":
     else:
         with tempfile.TemporaryDirectory() as spare:
             beside_tmb((given.build or Path(spare)).resolve())
+        # The first checks that the posteriors agree, and the second times them.
+        for script in () if given.no_jags else ("validation/jags.py", "benchmarks/mcmc.py"):
+            subprocess.run([sys.executable, PEERS.parents[1] / script], check=True)

@@ -1,5 +1,7 @@
 """The `abundia` command: its subcommands and exit statuses."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Callable, Sequence
@@ -34,6 +36,9 @@ for _position, _command in enumerate(_COMMANDS):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # The libraries make a million lasting objects as they load, and searching those for cycles is wasted.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # A Windows console or pipe may lack a character that a user's label holds.
         if isinstance(stream, io.TextIOWrapper):

@@ -42,7 +42,7 @@ def learn(draws: Array, gradients: Array, leading: Sequence[int], root: Array) -
     rest = np.setdiff1d(np.arange(size), leading)
     if len(rest):
         # The conditional covariance is the lower corner of a triangular factor with the leaders first.
-        guess = np.linalg.qr(root[[*leading, *rest]].T, mode="r").T[count:, count:]
+        guess = np.asarray(np.linalg.qr(root[[*leading, *rest]].T, mode="r")).T[count:, count:]
         mean, basis, spread = _others(np.linalg.solve(guess, draws[rest]), guess.T @ gradients[rest], normals)
         logs = ca.mtimes(ca.DM(spread), dials)
         weights = ca.DM(guess @ np.hstack([mean, basis]))

@@ -18,7 +18,7 @@ from abundia.reconstruct.model import Model
 def candidates(opened: Opened, inputs: Sequence[Input]) -> tuple[Opened, dict[str, Opened]]:
     """The analysis with its candidates stated, and the analysis of each candidate."""
     analysis = opened.analysis
-    plain = {"method": "ml", "intervals": "normal", "profiles": []}
+    plain: dict[str, Any] = {"method": "ml", "intervals": "normal", "profiles": []}
     plain |= dict.fromkeys(("chains", "draws", "target_accept"))
     opened = opened.changed(fit=analysis.fit.model_copy(update=plain))
     if not analysis.candidates:

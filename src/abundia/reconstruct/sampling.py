@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -70,7 +71,7 @@ def _covariance(optimum: Optimum) -> Array:
     return vectors * np.clip(values, 1e-10, 1e4) @ vectors.T
 
 
-def _stated_limits(model: Model) -> dict[str, Array]:
+def _stated_limits(model: Model) -> dict[str, Any]:
     """The optimiser's other limits only keep it from wandering, and are no part of the model."""
     lower, upper, stated = Posed(model).limits
     limits = {"lower": np.full(len(lower), -np.inf), "upper": np.full(len(upper), np.inf)}

@@ -1,8 +1,6 @@
 """One replicate: a population, a sample of it, and how near each estimator comes."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,7 +17,7 @@ from abundia.reconstruct.diagnostics.refits import Subject, yearly
 from abundia.reconstruct.inputs import read_inputs
 from abundia.reconstruct.model import Model
 from abundia.reconstruct.objective import Objective
-from abundia.reconstruct.optimum import Optimum, first_optimum
+from abundia.reconstruct.optimum import Optimum
 from abundia.reconstruct.verdict import Check, worst
 from abundia.simulation.plan import Plan, Scenario
 from abundia.simulation.sampling import Sample, observe
@@ -115,22 +113,11 @@ class Replicator:
             if not sample.harvest.any():
                 raise FitError("No animal was harvested.")
             analysis = partial(self._analysis, scenario, name, sample)
-            optimum = _fitted(sample.into(model), objective, seed, analysis)
+            optimum = Optimum.of(sample.into(model), seed=seed, objective=objective)
             subject = Subject(optimum, lambda: read_inputs(analysis()))
             return _scored(subject, estimator, truth, time.thread_time() - began, seed)
         except FitError as error:
             return Outcome(time.thread_time() - began, str(error))
-
-
-def _fitted(model: Model, objective: Objective, seed: int, analysis: Callable[[], Opened]) -> Optimum:
-    """On the graph at hand, unless that goes badly and `fit` would have something else to try."""
-    if model.published or model.analysis.fit.optimizer != "auto":
-        return Optimum.of(model, seed=seed, objective=objective)
-    with suppress(FitError):
-        if (optimum := Optimum.of(model, seed=seed, objective=objective)).solution.converged:
-            return optimum
-    opened = analysis()
-    return first_optimum(opened, read_inputs(opened))
 
 
 def _scored(subject: Subject, estimator: Estimator, truth: np.ndarray, seconds: float, seed: int) -> Outcome:
