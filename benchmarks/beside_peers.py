@@ -3,7 +3,7 @@
 python benchmarks/beside_peers.py [--build FOLDER] [--no-jags]
 
 It needs R with the packages TMB and rjags. Compiling TMB's template takes minutes and is not counted; --build
-keeps it for the next run. Times are CPU seconds, the best of three, for a fit with the standard errors of
+keeps it for the next run. Times are CPU seconds, the best of three but at the largest size, for a fit with the standard errors of
 abundance. A first fit includes building the graph or the tape, and a refit starts afresh with those kept.
 """
 
@@ -23,7 +23,11 @@ from reading import peak_bytes
 PEERS = Path(__file__).resolve().with_name("peers")
 # The last has ten times the cells of the one before.
 SIZES = [(25, 2), (40, 12), (240, 20)]
-REPEATS = 3
+
+
+def repeats(ages):
+    """TMB takes minutes over the largest."""
+    return 3 if int(ages) < SIZES[-1][1] else 1
 
 
 def ours(harvest, telemetry, ages):
@@ -45,7 +49,7 @@ def ours(harvest, telemetry, ages):
     }
     opened = open_analysis(analysis)
     inputs, times = read_inputs(opened), []
-    for _ in range(REPEATS):
+    for _ in range(repeats(ages)):
         graph._kept.clear()
         clock, objective = [time.process_time()], None
         model = assemble(opened, inputs)
@@ -72,7 +76,7 @@ def beside_tmb(build):
         for file, table in zip(files, tables, strict=False):
             table.to_csv(file, index=False)
         printed = subprocess.check_output(
-            ["Rscript", PEERS / "tmb.R", build, *files, str(REPEATS)], text=True
+            ["Rscript", PEERS / "tmb.R", build, *files, str(repeats(ages))], text=True
         )
         tmb_first, tmb_again, *theirs, tmb_peak = map(float, printed.strip().splitlines()[-1].split())
         printed = subprocess.check_output([sys.executable, __file__, "--child", *files, str(ages)])

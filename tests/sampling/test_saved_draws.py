@@ -2,6 +2,7 @@
 
 import _thread
 import shutil
+import signal
 import warnings
 from pathlib import Path
 
@@ -67,7 +68,11 @@ def test_a_saved_fit_projects_from_its_own_draws(tmp_path):
         abundia.project(copy)
 
 
-def test_ctrl_c_stops_a_chain_without_a_result(monkeypatch):
+def test_ctrl_c_stops_a_chain_without_a_result(monkeypatch, request):
+    # A job started in the background inherits a Ctrl-C that is ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     class Interrupted(chains.Call):
         calls = 0
 

@@ -88,7 +88,7 @@ class Result:
                 types = {
                     column: kind if kind in _TYPES.values() else "str" for column, kind in columns.items()
                 }
-                holder[key] = pd.DataFrame(holder[key], columns=list(columns)).astype(types)
+                holder[key] = pd.DataFrame(holder[key], columns=list(columns) or None).astype(types)
         return cls(**values, _run=Run.saved_in(folder, record))
 
     def _warnings(self) -> list[tuple[str, str]]:
