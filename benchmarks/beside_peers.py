@@ -3,8 +3,9 @@
 python benchmarks/beside_peers.py [--build FOLDER] [--no-jags]
 
 It needs R with the packages TMB and rjags. Compiling TMB's template takes minutes and is not counted; --build
-keeps it for the next run. Times are CPU seconds, the best of three but at the largest size, for a fit with the standard errors of
-abundance. A first fit includes building the graph or the tape, and a refit starts afresh with those kept.
+keeps it for the next run. Times are CPU seconds, the best of three but at the largest size, for a fit with
+the standard errors of abundance. A first fit includes building the graph or the tape, and a refit starts
+afresh with those kept.
 """
 
 import argparse
