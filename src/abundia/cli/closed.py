@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 import abundia
-from abundia.cli.shared import DEFAULT_OUTPUT, Output, deliver, working
+from abundia.cli.shared import DEFAULT_OUTPUT, Output, Switch, deliver, working
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Words = Annotated[tuple[str, ...], Parameter(consume_multiple=True, negative="", show_default=False)]
-Switch = Annotated[bool, Parameter(negative="")]
 
 
 @Parameter(name="*", negative="")

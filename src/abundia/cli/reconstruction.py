@@ -1,18 +1,15 @@
 """`abundia fit`, `abundia compare` and `abundia check`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
-
-from cyclopts import Parameter
+from typing import TYPE_CHECKING
 
 import abundia
 from abundia.cli.results import NO_FURTHER, Further, folder_for, hand_over, show_table
-from abundia.cli.shared import DEFAULT_OUTPUT, DEFAULT_WORKERS, Output, Workers, console, working
+from abundia.cli.shared import DEFAULT_OUTPUT, DEFAULT_WORKERS, Output, Switch, Workers, console, working
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-Switch = Annotated[bool, Parameter(negative="")]
 _ROWS_SHOWN = 60
 
 

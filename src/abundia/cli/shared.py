@@ -13,6 +13,8 @@ import abundia
 if TYPE_CHECKING:
     from rich.console import Console
 
+Switch = Annotated[bool, Parameter(negative="")]
+
 
 @Parameter(name="*", negative="")
 @dataclass(frozen=True, kw_only=True)

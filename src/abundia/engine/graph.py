@@ -8,13 +8,11 @@ from typing import Protocol
 import casadi as ca
 import numpy as np
 
-from abundia.engine.calls import Call, function
+from abundia.engine.calls import function
 from abundia.engine.chained import Chained
 from abundia.engine.direct import Direct
 from abundia.engine.expressions import Expressions
 from abundia.engine.special import Array, Indices, Mask
-
-__all__ = ["Call", "Curvature", "Expressions", "Graph"]
 
 # Graphs are kept so that a model of the same shape need not be differentiated again.
 _KEPT_INSTRUCTIONS = 300_000

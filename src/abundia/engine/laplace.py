@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from abundia.engine.blocks import Factor
-from abundia.engine.graph import Call, Curvature, Graph
+from abundia.engine.calls import Call
+from abundia.engine.graph import Curvature, Graph
 from abundia.engine.special import HALF_LOG_2PI, Array
 
 _LONGEST_STEP = 3.0

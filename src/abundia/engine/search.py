@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from abundia.engine.graph import Call
+from abundia.engine.calls import Call
 from abundia.engine.laplace import Marginal
 from abundia.engine.newton import FEASIBLE, Walls, constrained_step, newton, violation
 from abundia.engine.special import Array

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from abundia.engine.graph import Call
+from abundia.engine.calls import Call
 from abundia.engine.laplace import Marginal, Point, Problem
 from abundia.engine.newton import Walls, constrained_step, violation
 from abundia.engine.special import Array, Indices

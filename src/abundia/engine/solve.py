@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from abundia.engine.graph import Call, Graph
+from abundia.engine.calls import Call
+from abundia.engine.graph import Graph
 from abundia.engine.laplace import Marginal, Problem
 from abundia.engine.newton import FEASIBLE, newton
 from abundia.engine.rivals import RIVALS, spg

@@ -7,8 +7,8 @@ import numpy as np
 
 from abundia.evidence.base import Data, Evidence, Input
 from abundia.evidence.distributions import Distribution, LogNormal
-from abundia.evidence.rows import Setting, numbers
-from abundia.evidence.stated_error import ERROR_COLUMNS, required_log_sd
+from abundia.evidence.rows import Setting
+from abundia.evidence.stated_error import ERROR_COLUMNS, estimates_with_errors
 from abundia.population.dynamics import History
 from abundia.tables import Column
 
@@ -30,10 +30,7 @@ class Abundance(Evidence):
         return cls(
             name=given.name,
             rows=rows,
-            data={
-                "estimate": numbers(frame, "estimate"),
-                "sigma": required_log_sd(given, frame, "estimate", setting),
-            },
+            data=estimates_with_errors(given, frame, setting),
             weights={"estimate": np.full(len(rows), given.source.weight)},
             after=setting.after(given),
             errors=given.source.errors,

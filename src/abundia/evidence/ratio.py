@@ -9,7 +9,7 @@ from abundia.engine.special import TINY
 from abundia.evidence.base import Data, Evidence, Input
 from abundia.evidence.distributions import Binomial, Distribution, LogNormal
 from abundia.evidence.rows import Rows, Setting, numbers
-from abundia.evidence.stated_error import ERROR_COLUMNS, required_log_sd
+from abundia.evidence.stated_error import ERROR_COLUMNS, estimates_with_errors
 from abundia.population.dynamics import History
 from abundia.tables import Column
 
@@ -42,15 +42,15 @@ class Ratio(Evidence):
         needs = ["numerator", "denominator"] if counted else ["estimate"]
         rows, frame = setting.locate(given, needs=needs, amounts=True)
         per = setting.locate(given, needs=needs, amounts=True, classes=source.per)[0]
-        data = {needs[0]: numbers(frame, needs[0])}
         if not counted:
-            data["sigma"] = required_log_sd(given, frame, "estimate", setting)
+            data = estimates_with_errors(given, frame, setting)
         elif (rows.cover * per.cover).sum():
             raise setting.error(
                 given, "no animal can be counted in both classes and per. Take it out of one."
             )
         else:
-            data["classified"] = data["numerator"] + numbers(frame, "denominator")
+            numerator = numbers(frame, "numerator")
+            data = {"numerator": numerator, "classified": numerator + numbers(frame, "denominator")}
         weights = {needs[0]: np.full(len(rows), source.weight)}
         after = setting.after(given)
         return cls(

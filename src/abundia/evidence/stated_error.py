@@ -56,12 +56,13 @@ def log_sd(given: Input, frame: pd.DataFrame, column: str, setting: Setting) -> 
     return sigma
 
 
-def required_log_sd(given: Input, frame: pd.DataFrame, column: str, setting: Setting) -> Array:
-    if (sigma := log_sd(given, frame, column, setting)) is None:
+def estimates_with_errors(given: Input, frame: pd.DataFrame, setting: Setting) -> dict[str, Array]:
+    """The column "estimate", and its "sigma", which must be stated."""
+    if (sigma := log_sd(given, frame, "estimate", setting)) is None:
         raise given.table.error(
             None,
             None,
             "an estimate needs its error. Add a column se, or lower and upper, or set sigma in the analysis. "
             "A count of unknown accuracy can be given as an index.",
         )
-    return sigma
+    return {"estimate": numbers(frame, "estimate"), "sigma": sigma}

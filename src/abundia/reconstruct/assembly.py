@@ -25,7 +25,7 @@ from abundia.reconstruct.covariates import with_covariates
 from abundia.reconstruct.defaults import with_defaults
 from abundia.reconstruct.inputs import COVARIATES
 from abundia.reconstruct.layout import lay_out
-from abundia.reconstruct.model import Model
+from abundia.reconstruct.model import Model, rates_of
 from abundia.reconstruct.penalties import roughness
 from abundia.reconstruct.published import Published
 from abundia.reconstruct.starts import rough_numbers
@@ -84,9 +84,7 @@ def assemble(opened: Opened, inputs: Sequence[Input], *, spare_priors: bool = Fa
     if not spare_priors:
         parameters.refuse_unused()
 
-    owned = [value for each in evidence for value in vars(each).values()]
-    rates = [*vulnerability.values(), survival, reporting, recruits.rate, *owned]
-    by_name = {rate.name: rate for rate in rates if isinstance(rate, Rate)}
+    by_name = rates_of(population, evidence)
     smoothing = tuple(roughness(each, by_name, population, parameters, opened) for each in analysis.smoothing)
     return Model(
         opened=opened,

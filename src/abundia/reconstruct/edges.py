@@ -1,5 +1,7 @@
 """Estimates that sit at the edge of what they may be, where a standard error means nothing."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from abundia.analysis.links import CORRELATION, LOG
@@ -21,11 +23,9 @@ def is_spread(parameter: Parameter) -> bool:
 def touched_bounds(optimum: Optimum) -> list[Wall]:
     """The bounds that the estimate leans on, each once."""
     model, solution = optimum.model, optimum.solution
-    lower, _, keys = Posed(model).limits
     walls = [optimum.objective.walls[i] for i in solution.binding]
-    for index in solution.at_limit.tolist():
-        end = "lower" if solution.unknowns[index] - lower[index] < 1e-4 else "upper"
-        if key := keys.get((index, end)):
+    for index, end, key in _limits_reached(optimum):
+        if key:
             walls.append(Wall(model.parameters.unknowns[index].name, key, end))
     return list(dict.fromkeys(walls))
 
@@ -48,16 +48,13 @@ def run_off(optimum: Optimum) -> list[tuple[Parameter, float]]:
 
 def at_outer_limits(optimum: Optimum) -> list[str]:
     """Unknowns that stopped at a limit of the search itself, where that is no sensible answer."""
-    model, solution = optimum.model, optimum.solution
-    lower, _, keys = Posed(model).limits
-    named = {each.index: each for each in model.parameters.named}
+    named = {each.index: each for each in optimum.model.parameters.named}
     found = []
-    for index in solution.at_limit.tolist():
-        end = "lower" if solution.unknowns[index] - lower[index] < 1e-4 else "upper"
+    for index, end, key in _limits_reached(optimum):
         own = named.get(index)
         # No animals, no variation, and a class that is never taken are all possible.
         empty = end == "lower" and (own is None or is_spread(own) or "[" in own.name)
-        if not (empty or (index, end) in keys or (own and own.working.upper < np.inf)):
+        if not (empty or key or (own and own.working.upper < np.inf)):
             found.append(own.name if own else "abundance")
     return found
 
@@ -72,6 +69,14 @@ def stuck(optimum: Optimum) -> set[int]:
     empty = cohorts[solution.unknowns[cohorts] < np.log(_NO_ANIMALS)]
     indices = [each.index for each in ended if each.index is not None]
     return {*indices, *solution.at_limit.tolist(), *solution.inert.tolist(), *empty.tolist()}
+
+
+def _limits_reached(optimum: Optimum) -> Iterator[tuple[int, str, str | None]]:
+    """Each unknown at a limit, which end that is, and the key in [bounds] that set it, if one did."""
+    lower, _, keys = Posed(optimum.model).limits
+    for index in optimum.solution.at_limit.tolist():
+        end = "lower" if optimum.solution.unknowns[index] - lower[index] < 1e-4 else "upper"
+        yield index, end, keys.get((index, end))
 
 
 def _values(optimum: Optimum) -> list[tuple[Parameter, float]]:

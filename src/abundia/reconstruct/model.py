@@ -16,6 +16,7 @@ from abundia.population.cycle import EXPECTED, Chance, strain
 from abundia.population.dynamics import History, Population, Pressure
 from abundia.population.grid import Grid
 from abundia.population.parameters import Group, Parameters
+from abundia.population.rates import Rate
 from abundia.reconstruct.bounds import bound_values
 from abundia.reconstruct.penalties import Roughness, unsteadiness
 from abundia.reconstruct.published import Published
@@ -26,6 +27,18 @@ COHORT_SD = 3.0
 
 Inputs = dict[Any, dict[str, Value]]
 """The numbers that a model's graph takes as data, in named sets."""
+
+
+def rates_of(population: Population, evidence: Sequence[Evidence]) -> dict[str, Rate]:
+    """Every rate that has a formula, by name: the population's, then the data sets' own."""
+    rates = [
+        *population.vulnerability.values(),
+        population.survival,
+        population.reporting,
+        population.recruits.rate,
+    ]
+    rates += [value for each in evidence for value in vars(each).values()]
+    return {rate.name: rate for rate in rates if isinstance(rate, Rate)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,9 +86,9 @@ class Profiler:
                 if held is None or abs(held.value - previous.value) < 0.01 * self._steps[at]:
                     break
                 points.append(previous := held)
-        rows = []
+        rows, best = [], self._parts(middle) if middle else {}
         for point in sorted(points, key=lambda point: point.value):
-            changes = {key: value - self._parts(points[0])[key] for key, value in self._parts(point).items()}
+            changes = {key: value - best[key] for key, value in self._parts(point).items()}
             total = point.objective - points[0].objective
             if model.parameters.priors or len(self._optimum.solution.graph.inner):
                 changes[REST] = total - sum(changes.values())

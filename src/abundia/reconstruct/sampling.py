@@ -13,9 +13,8 @@ from abundia.engine.funnels import Scaled
 from abundia.engine.sampler import CHAINS, Sample, sample
 from abundia.engine.special import Array, product
 from abundia.engine.target import Target
-from abundia.population.rates import Rate
 from abundia.reconstruct.edges import is_spread, touched_bounds
-from abundia.reconstruct.model import Model
+from abundia.reconstruct.model import Model, rates_of
 from abundia.reconstruct.objective import Posed
 from abundia.reconstruct.optimum import Optimum
 
@@ -81,15 +80,7 @@ def _stated_limits(model: Model) -> dict[str, Any]:
 
 
 def _groups(model: Model, mode: Array) -> Iterator[Scaled]:
-    population = model.population
-    owned = [value for each in model.evidence for value in vars(each).values()]
-    rates = [
-        *population.vulnerability.values(),
-        population.survival,
-        population.reporting,
-        population.recruits.rate,
-    ]
-    for rate in {own.name: own for own in (*rates, *owned) if isinstance(own, Rate)}.values():
+    for rate in rates_of(model.population, model.evidence).values():
         for effect in rate.random:
             for i, sd in enumerate(effect.sd.members):
                 if sd.index is not None:

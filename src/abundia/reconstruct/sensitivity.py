@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from abundia.engine.graph import Call
+from abundia.engine.calls import Call
 from abundia.engine.solve import nudge
 from abundia.engine.special import TINY, Array
 from abundia.errors import FitError
