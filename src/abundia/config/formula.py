@@ -1,7 +1,7 @@
 """Model formulas. They hold only names and a fixed list of functions, so they can run no code."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
 from typing import Literal, NoReturn
@@ -14,6 +14,8 @@ _GRAMMAR = 'Join names with +, : and *, as in "~ age + trend + log(snow) + (1 | 
 
 Process = Literal["independent", "rw", "drift", "ar1"]
 _TIME_SERIES: tuple[Process, ...] = ("rw", "drift", "ar1")
+_ABRUPT = "abrupt"
+_RANDOM_FUNCTIONS = (*_TIME_SERIES, _ABRUPT)
 
 
 @dataclass(frozen=True, order=True)
@@ -35,6 +37,8 @@ class RandomTerm:
     by: tuple[str, ...] = ()
     """Each combination of these has effects, and an SD, of its own."""
     process: Process = "independent"
+    abrupt: bool = False
+    """Whether its changes have heavy tails: most are small, and a few are very large."""
 
     @property
     def walks(self) -> bool:
@@ -92,7 +96,7 @@ class _Parser:
         random: dict[frozenset[str], RandomTerm] = {}
         has_baseline = True
         while True:
-            if self._stack[-1] == "(" or any(self._stack[-2:] == ["(", name] for name in _TIME_SERIES):
+            if self._stack[-1] == "(" or any(self._stack[-2:] == ["(", name] for name in _RANDOM_FUNCTIONS):
                 term = self._random_term()
                 if random.setdefault(frozenset((*term.groups, *term.by, term.process)), term) is not term:
                     raise ValueError(
@@ -131,13 +135,23 @@ class _Parser:
             return Variable(name)
         if name != "log":
             raise ValueError(
-                f"{name}() is not allowed in a formula. The only functions are log, rw, drift and ar1"
+                f"{name}() is not allowed in a formula. The only functions are log, rw, drift, ar1 and abrupt"
             )
         variable = Variable(self._name(), logged=True)
         self._expect(")")
         return variable
 
     def _random_term(self) -> RandomTerm:
+        if not self._accept(_ABRUPT):
+            return self._normal_term()
+        if not any(self._stack[-3:] == ["(", name, "("] for name in _TIME_SERIES):
+            return replace(self._normal_term(), abrupt=True)
+        self._expect("(")
+        term = self._normal_term()
+        self._expect(")")
+        return replace(term, abrupt=True)
+
+    def _normal_term(self) -> RandomTerm:
         process: Process = next((name for name in _TIME_SERIES if self._accept(name)), "independent")
         self._expect("(")
         if self._accept("0"):

@@ -16,7 +16,7 @@ from abundia.process.states import StateGrid
 _MOST_COLUMNS = 1000
 RESERVED_NAMES = ("age", "year", "trend", "sex", "area")
 # The user's own covariate or group of such a name takes the place of the built-in variable.
-YOUNGEST, DENSITY = "youngest", "density"
+YOUNGEST, DENSITY, TIED_AGE = "youngest", "density", "tied_age"
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ class Places:
         if name == "year":
             return self.years, [str(year) for year in grid.years]
         if name in ("age", "sex", "area"):
-            labels = {"age": grid.label, "sex": grid.sex, "area": grid.area}[name]
-            order = list(dict.fromkeys(labels[np.argsort(grid.age, kind="stable")].tolist()))
-            return np.array([order.index(label) for label in labels])[self.cells], order
+            return self._in_order_of_age({"age": grid.label, "sex": grid.sex, "area": grid.area}[name])
+        if name == TIED_AGE and self._is_built_in(name):
+            return self._tied_ages()
         if name == "trend" or (name in grid.covariates and grid.covariates[name].dtype != object):
             return None
         if name in grid.covariates:
@@ -55,9 +55,22 @@ class Places:
             return None
         chosen = grid.select(name)
         if chosen is None:
-            known = [*RESERVED_NAMES, YOUNGEST, DENSITY, *grid.covariates, *grid.groups]
+            known = [*RESERVED_NAMES, YOUNGEST, DENSITY, TIED_AGE, *grid.covariates, *grid.groups]
             raise ValueError(f'"{name}" is not a covariate, a group or a class. {suggest(name, known)}')
         return chosen[self.cells].astype(np.intp), [f"not {name}", name]
+
+    def _tied_ages(self) -> tuple[Indices, list[str]]:
+        """Age, with the oldest third of each sex's classes as one level."""
+        grid, labels = self.grid, self.grid.label.astype(object)
+        for sex, classes in grid.classes.items():
+            if len(tied := classes[len(classes) * 2 // 3 :]) > 1:
+                is_tied = (grid.sex == sex) & np.isin(labels, [member.label for member in tied])
+                labels[is_tied] = f"{tied[0].label} and older"
+        return self._in_order_of_age(labels)
+
+    def _in_order_of_age(self, labels: NDArray[Any]) -> tuple[Indices, list[str]]:
+        order = list(dict.fromkeys(labels[np.argsort(self.grid.age, kind="stable")].tolist()))
+        return np.array([order.index(label) for label in labels])[self.cells], order
 
     def is_youngest(self, name: str) -> bool:
         """Whether a name is the built-in indicator of the youngest class."""

@@ -2,6 +2,9 @@
 
 Drift is a random walk plus a straight line of unknown slope. Harvest counts can show sudden changes in a
 rate, but hardly a slow one, so the slope's SD is set rather than estimated.
+
+An abrupt effect stretches each innovation z to sinh(0.8 z) / 0.8, which is Johnson's SU distribution. Small
+changes stay as they are, and one in 370 is beyond 7 SDs where a normal one is beyond 3.
 """
 
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ import numpy as np
 
 from abundia.config.formula import RandomTerm
 from abundia.numerics.autodiff.expressions import once, recursion
-from abundia.numerics.backend import Indices, Value, constant, stack, take
+from abundia.numerics.backend import Indices, Value, constant, exp, stack, take
 from abundia.numerics.links import CORRELATION, LOG
 from abundia.process.parameters.design import Places
 from abundia.process.parameters.priors import half_normal, normal_on
@@ -19,6 +22,7 @@ from abundia.process.parameters.vector import Group, Parameters, Unknown
 # A steady change of up to 6% a year is possible, but in a long series it adds up to no more than in 30 years.
 _TREND_SD, _TREND_YEARS = 0.03, 30
 _DRIFT_SD_SCALE = 0.1
+_TAIL_WEIGHT = 0.8
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,11 @@ class RandomEffect:
     def _values(self, theta: Value) -> Value:
         count, width = self.innovations.shape
         sd, series = self.sds(theta), np.tile(np.arange(width), count)
-        steps = take(theta, self.innovations.ravel()) * take(sd, series)
+        innovations = take(theta, self.innovations.ravel())
+        if self.term.abrupt:
+            stretched = exp(_TAIL_WEIGHT * innovations)
+            innovations = (stretched - 1 / stretched) / (2 * _TAIL_WEIGHT)
+        steps = innovations * take(sd, series)
         if self.correlation:
             if count == 1:
                 return steps
@@ -76,7 +84,8 @@ class RandomEffect:
             return recursion(stack([steps[:width, :], (1 - rho**2) ** 0.5 * steps[width:, :]]), rho, width)
         if not self.term.walks:
             return steps
-        # The walk starts at minus its mean, so that the baseline stays the typical value.
+        # The walk starts at minus its mean, so that the baseline stays the typical value. For an abrupt walk
+        # that is the mean before stretching, which keeps the sum linear.
         mean = sd * self._mean_of_standard_walk(theta)
         if self.slopes:
             slopes = self.slopes.values(theta)
