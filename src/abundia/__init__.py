@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from abundia.closed_population.api import depletion, removal
     from abundia.diagnostics.diagnose import (
         diagnose,
+        hindcast,
         jitter,
         leave_out,
         prior_sensitivity,
@@ -43,6 +44,7 @@ _MODULE_OF = {
     "diagnose": "abundia.diagnostics.diagnose",
     "export": "abundia.report.exports",
     "fit": "abundia.inference.fit",
+    "hindcast": "abundia.diagnostics.diagnose",
     "jitter": "abundia.diagnostics.diagnose",
     "leave_out": "abundia.diagnostics.diagnose",
     "load": "abundia.report.saving",
@@ -73,6 +75,7 @@ __all__ = [
     "diagnose",
     "export",
     "fit",
+    "hindcast",
     "jitter",
     "leave_out",
     "load",

@@ -11,7 +11,8 @@ from abundia.config.files import LoadedAnalysis
 from abundia.errors import FitError, InputError
 from abundia.inference.crossvalidation import fit_and_tune
 from abundia.inference.delta_method import Normal
-from abundia.inference.optimum import Optimum, first_optimum
+from abundia.inference.optimum import Optimum
+from abundia.model.build import assemble
 from abundia.model.model import Model
 from abundia.numerics.backend import TINY, Array, Mask, group_sums
 from abundia.numerics.intervals import Estimates
@@ -22,6 +23,8 @@ Row = dict[str, Any]
 
 # A refit has converged if a further Newton step would gain less log-likelihood than this.
 _TOLERANCE = 0.01
+# The shortest series that is fitted when the last years are left off.
+FEWEST_YEARS = 4
 
 
 @dataclass(frozen=True)
@@ -42,16 +45,21 @@ class BaseFit:
         """Fit a model that differs only in its data or weights, starting from this optimum."""
         return require_converged(self.optimum.refit(model))
 
+    def rebuild(self, inputs: Sequence[Input], **sections: Any) -> Model:
+        """The model with other tables, or with other sections of its analysis."""
+        loaded = _with_default_optimizer(self.optimum.model.loaded.changed(**sections))
+        try:
+            return assemble(loaded, inputs, spare_priors=True)
+        except InputError as error:
+            raise FitError(str(error)) from None
+
     def rebuild_and_fit(self, inputs: Sequence[Input], **sections: Any) -> Optimum:
         """Fit a model with other dimensions or parameters. It keeps the smoothing weights."""
         model = self.optimum.model
         weights = zip(model.analysis.smoothing, model.weights.tolist(), strict=True)
         smoothing = [penalty.model_copy(update={"weight": weight}) for penalty, weight in weights]
-        loaded = _with_default_optimizer(model.loaded.changed(smoothing=smoothing, **sections))
-        try:
-            return require_converged(first_optimum(loaded, inputs, spare_priors=True))
-        except InputError as error:
-            raise FitError(str(error)) from None
+        model = self.rebuild(inputs, smoothing=smoothing, **sections)
+        return require_converged(Optimum.of(model, seed=model.analysis.fit.seed))
 
 
 @dataclass(frozen=True)
@@ -61,12 +69,16 @@ class Diagnostic:
     name: str
     title: str
     columns: dict[str, str]
-    trials: Callable[[Model, int], list[Row]]
-    """Given the model and the number of trials asked for, a row that identifies each trial."""
+    trials: Callable[[Model, Any], list[Row]]
+    """Given the model and the numbers that were asked for, a row that identifies each trial."""
     run: Callable[[BaseFit, Row, np.random.Generator], list[Row]]
     checks: Callable[[pd.DataFrame], Iterable[Check]]
     """Given the rows of the trials that succeeded."""
     statistics: Callable[[pd.DataFrame], list[tuple[str, float, float]]] = lambda rows: []
+    why_not: Callable[[Model], str] = lambda model: ""
+    """Why the model has no trials."""
+    notes: Callable[[Model, list[Row]], Iterable[str]] = lambda model, trials: ()
+    """What its trials leave untested."""
     needs_abundance: bool = True
 
     def attempt(self, base_fit: BaseFit, trial: Row, seed: int) -> list[Row]:
@@ -79,7 +91,7 @@ class Diagnostic:
             return [trial | {"failure": str(error)}]
 
     def table(self, rows: list[Row]) -> pd.DataFrame:
-        types = {"area": "str", **self.columns, "failure": "str"}
+        types = ({} if "area" in self.columns else {"area": "str"}) | self.columns | {"failure": "str"}
         return pd.DataFrame(rows, columns=list(types)).astype(types)
 
 

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from abundia.diagnostics.base import BaseFit, Diagnostic, Row
+from abundia.diagnostics.hindcast import HINDCAST
 from abundia.diagnostics.jitter import JITTER
 from abundia.diagnostics.leave_out import LEAVE_OUT
 from abundia.diagnostics.prior_sensitivity import PRIOR_SENSITIVITY
@@ -28,15 +30,19 @@ _Task = tuple[str, str, Row, int]
 
 DIAGNOSTICS = {
     diagnostic.name: diagnostic
-    for diagnostic in (RETROSPECTIVE, LEAVE_OUT, JITTER, PRIOR_SENSITIVITY, SELF_TEST, RESIDUAL_TESTS)
+    for diagnostic in (
+        RETROSPECTIVE,
+        LEAVE_OUT,
+        JITTER,
+        PRIOR_SENSITIVITY,
+        SELF_TEST,
+        RESIDUAL_TESTS,
+        HINDCAST,
+    )
 }
 _DEFAULT_PEELS, _DEFAULT_STARTS, _DEFAULT_REPLICATES = 5, 20, 100
+_DEFAULT_YEARS, _DEFAULT_ORIGINS = 3, 5
 _TOLERATED_FAILURE_SHARE = 0.1
-_WHY_NO_TRIALS = {
-    "retrospective": "the series is too short",
-    "leave_out": "the published estimators need every year, and there is no other data set",
-    "sensitivity": "the model has no priors or bounds",
-}
 
 
 def diagnose(
@@ -45,6 +51,8 @@ def diagnose(
     peels: int = _DEFAULT_PEELS,
     starts: int = _DEFAULT_STARTS,
     replicates: int = _DEFAULT_REPLICATES,
+    years: int = _DEFAULT_YEARS,
+    origins: int = _DEFAULT_ORIGINS,
     seed: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -56,6 +64,8 @@ def diagnose(
         peels: How many of the last years to leave off, one after another.
         starts: How many jittered starts to try, beside the particle swarm.
         replicates: How many data sets the self-test simulates.
+        years: How many years ahead the hindcast predicts.
+        origins: From how many years it does so.
         seed: By default that of the fit. The workers make no difference to the results.
         jobs: How many processes to use. By default every core, unless the job is small.
         scheduler: The address of a Dask scheduler to use instead.
@@ -72,11 +82,13 @@ def diagnose(
         3     sensitivity  caution
         4       self_test  caution
         5  residual_tests       ok
+        6        hindcast  not run
     """
     counts = dict.fromkeys(DIAGNOSTICS, 0) | {
         "retrospective": whole_number("peels", peels),
         "jitter": whole_number("starts", starts),
         "self_test": whole_number("replicates", replicates),
+        "hindcast": (whole_number("years", years), whole_number("origins", origins)),
     }
     return _run(fit, seed, jobs, scheduler, **counts)
 
@@ -178,6 +190,35 @@ def residual_tests(fit: FitSource) -> Diagnosis:
     return _run(fit, None, None, None, residual_tests=0)
 
 
+def hindcast(
+    fit: FitSource,
+    *,
+    years: int = _DEFAULT_YEARS,
+    origins: int = _DEFAULT_ORIGINS,
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Diagnosis:
+    """Leave out the last years of every table but the harvest, refit, and predict what was left out.
+
+    Args:
+        fit: A fit, a saved folder, or anything that `abundia.fit` takes.
+        years: How many years ahead to predict. The refit has their harvest, and no later year.
+        origins: How many refits to make. Each has the surveys up to another year, its origin.
+        seed: By default that of the fit. The workers make no difference to the results.
+        jobs: How many processes to use. By default every core, unless the job is small.
+        scheduler: The address of a Dask scheduler to use instead.
+
+    Examples:
+        >>> import abundia
+        >>> fit = abundia.fit("herd/analysis.toml")  # copied by: abundia example herd
+        >>> tested = abundia.hindcast(fit, years=2, origins=1, jobs=1)
+        >>> print(tested.hindcast[["origin", "data", "field", "year", "observed", "naive"]].round(2))
+    """
+    counts = whole_number("years", years), whole_number("origins", origins)
+    return _run(fit, seed, jobs, scheduler, hindcast=counts)
+
+
 def _run(
     fit: FitSource, seed: int | None, jobs: int | None, scheduler: str | None, **counts: Any
 ) -> Diagnosis:
@@ -185,25 +226,27 @@ def _run(
         return _run_diagnostics(as_fit(fit), counts, seed)
 
 
-def _run_diagnostics(fit: Fit, counts: Mapping[str, int], seed: int | None) -> Diagnosis:
-    """`counts` names the diagnostics to run, each with its number of peels, starts or replicates."""
+def _run_diagnostics(fit: Fit, counts: Mapping[str, Any], seed: int | None) -> Diagnosis:
+    """`counts` names the diagnostics to run, each with its numbers, such as that of peels or starts."""
     provenance, area_fits = derived_provenance(fit, seed), AreaFits.of(fit)
-    tasks, notes = _plan_trials(area_fits, counts, provenance.record["seed"])
+    tasks, notes, not_run = _plan_trials(area_fits, counts, provenance.record["seed"])
     if fit.settings["fit"].get("method") not in (None, "laplace", "ml"):
         notes.append("Sampling every refit would take too long, so they use the Laplace approximation.")
     trial_rows: dict[str, list[Row]] = {name: [] for name in DIAGNOSTICS}
+    fit_of_row: dict[str, list[str]] = {name: [] for name in DIAGNOSTICS}
     results = run_all(partial(_run_trial, area_fits), tasks, "Refits")
     for (area, name, _, _), result in zip(tasks, results, strict=True):
-        trial_rows[name] += [{"area": area, **row} for row in result]
+        trial_rows[name] += [row | {"area": area or row.get("area", "")} for row in result]
+        fit_of_row[name] += [area] * len(result)
     tables = {name: diagnostic.table(trial_rows[name]) for name, diagnostic in DIAGNOSTICS.items()}
 
     checks, overview, statistics = [], [], []
     for name in counts:
         diagnostic, table = DIAGNOSTICS[name], tables[name]
         n_trials = sum(task[1] == name for task in tasks)
-        succeeded = {
-            str(area): rows for area, rows in table[table["failure"] == ""].groupby("area", sort=False)
-        }
+        ran = (table["failure"] == "").to_numpy()
+        by_fit = table[ran].groupby(np.array(fit_of_row[name], dtype=object)[ran], sort=False)
+        succeeded = {str(area): rows for area, rows in by_fit}
         by_area = {area: list(diagnostic.checks(rows)) for area, rows in succeeded.items()}
         its_checks = by_area[""] if "" in by_area else join_checks(by_area)
         its_checks += _failure_checks(diagnostic, table["failure"][table["failure"] != ""].tolist(), n_trials)
@@ -213,13 +256,16 @@ def _run_diagnostics(fit: Fit, counts: Mapping[str, int], seed: int | None) -> D
             (area, *row) for area, rows in succeeded.items() for row in diagnostic.statistics(rows)
         ]
         checks += its_checks
+    if list(counts) == [HINDCAST.name] and not_run:
+        # Alone, it would otherwise take the fit's "ok" for predictions that were never tested.
+        checks.append(Check("hindcast", "caution", f"{' '.join(not_run)} So those predictions are untested."))
     parts = pd.DataFrame(overview, columns=["part", "trials", "failures", "verdict"])
     types = {"area": "str", "name": "str", "value": "float", "se": "float"}
     return Diagnosis(
         title=fit.title,
         summary=_summary(parts, fit),
         checks=check_table([*checks, *(Check(*row) for row in fit.checks.to_numpy())]),
-        notes=[*dict.fromkeys(notes), *fit.notes],
+        notes=[*dict.fromkeys([*not_run, *notes]), *fit.notes],
         parts=parts,
         statistics=pd.DataFrame(statistics, columns=list(types)).astype(types),
         abundance=fit.abundance,
@@ -229,21 +275,29 @@ def _run_diagnostics(fit: Fit, counts: Mapping[str, int], seed: int | None) -> D
     )
 
 
-def _plan_trials(area_fits: AreaFits, counts: Mapping[str, int], seed: int) -> tuple[list[_Task], list[str]]:
-    """The trials of every area and diagnostic, and notes on those that cannot be run."""
-    tasks, notes = [], []
+def _plan_trials(
+    area_fits: AreaFits, counts: Mapping[str, Any], seed: int
+) -> tuple[list[_Task], list[str], list[str]]:
+    """The trials of every area and diagnostic, notes on them, and why others cannot be run."""
+    tasks: list[_Task] = []
+    notes: list[str] = []
+    skipped: dict[tuple[str, str], list[str]] = {}
     for area, inputs in area_fits.inputs.items():
         model = assemble(*inputs, spare_priors=True)
         for name, count in counts.items():
-            possible = model.counts_animals or not DIAGNOSTICS[name].needs_abundance
-            trials = DIAGNOSTICS[name].trials(model, count) if possible else []
-            tasks += [(area, name, trial, seed) for trial in trials]
-            if not trials:
-                reason = _WHY_NO_TRIALS[name] if possible else "these data hold no count of animals"
-                notes.append(f'"{DIAGNOSTICS[name].title}" was not run: {reason}.')
-            elif name == "leave_out" and model.estimator.by_cohort:
-                notes.append("Single years were not left out: the published estimators need every one.")
-    return tasks, notes
+            diagnostic = DIAGNOSTICS[name]
+            possible = model.counts_animals or not diagnostic.needs_abundance
+            if trials := diagnostic.trials(model, count) if possible else []:
+                tasks += [(area, name, trial, seed) for trial in trials]
+                notes += diagnostic.notes(model, trials)
+            else:
+                reason = diagnostic.why_not(model) if possible else "these data hold no count of animals"
+                skipped.setdefault((diagnostic.title, reason), []).append(area)
+    not_run = []
+    for (title, reason), areas in skipped.items():
+        where = f" in {listing(areas)}" if len(areas) < len(area_fits.inputs) else ""
+        not_run.append(f'"{title}" was not run{where}: {reason}.')
+    return tasks, notes, not_run
 
 
 def quick_checks(base_fit: BaseFit, seed: int) -> Iterator[Check]:

@@ -37,6 +37,11 @@ def _trials(model: Model, _: int) -> list[Row]:
     ]
 
 
+def _notes(model: Model, trials: list[Row]) -> Iterator[str]:
+    if model.estimator.by_cohort:
+        yield "Single years were not left out: the published estimators need every one."
+
+
 def _run(base_fit: BaseFit, trial: Row, rng: np.random.Generator) -> list[Row]:
     full, name = base_fit.optimum, trial["name"]
     year = int(name) if trial["kind"] == "year" else None
@@ -95,4 +100,6 @@ LEAVE_OUT = Diagnostic(
     trials=_trials,
     run=_run,
     checks=_checks,
+    why_not=lambda model: "the published estimators need every year, and there is no other data set",
+    notes=_notes,
 )

@@ -94,4 +94,5 @@ PRIOR_SENSITIVITY = Diagnostic(
     trials=_trials,
     run=_run,
     checks=_checks,
+    why_not=lambda model: "the model has no priors or bounds",
 )

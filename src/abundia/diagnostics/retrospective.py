@@ -5,19 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from abundia.diagnostics.base import BaseFit, Diagnostic, Row, nested_z, yearly_abundance
+from abundia.diagnostics.base import FEWEST_YEARS, BaseFit, Diagnostic, Row, nested_z, yearly_abundance
 from abundia.inference.optimum import Optimum
 from abundia.model.model import Model
 from abundia.observation.marray import MArray
 from abundia.results.verdict import Check, change, graded
 
-_FEWEST_YEARS = 4
 # Factors on abundance, up or down. A pattern is flagged only if it also exceeds the critical z score.
 _CAUTION_FACTOR, _UNRELIABLE_FACTOR, _CRITICAL_Z = 1.1, 1.5, 2.5
 
 
 def _trials(model: Model, peels: int) -> list[Row]:
-    n_peels = min(peels, len(model.grid.years) - _FEWEST_YEARS)
+    n_peels = min(peels, len(model.grid.years) - FEWEST_YEARS)
     return [{"peel": peel} for peel in range(1, n_peels + 1)]
 
 
@@ -101,4 +100,5 @@ RETROSPECTIVE = Diagnostic(
     run=_run,
     checks=_checks,
     statistics=_statistics,
+    why_not=lambda model: "the series is too short",
 )
