@@ -46,7 +46,7 @@ def fit(data):
 
 def test_sound_data_pass_everything(fit):
     diagnosis = abundia.diagnose(fit, replicates=60, starts=3, jobs=1)
-    assert diagnosis.parts["verdict"].tolist() == ["ok"] * 6 and diagnosis.parts["failures"].sum() == 0
+    assert diagnosis.parts["verdict"].tolist() == ["ok"] * 7 and diagnosis.parts["failures"].sum() == 0
     assert set(fit.checks["message"]) < set(diagnosis.checks["message"])
     figures = diagnosis.statistics.set_index("name")
     assert figures["value"]["self_test_coverage"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
@@ -215,4 +215,4 @@ def test_the_command_takes_a_saved_fit(run, fit):
     assert record["statistics"][0]["value"] == pytest.approx(
         abundia.retrospective(fit, peels=2).statistics["value"][0]
     )
-    assert Path("out/report.html").read_text(encoding="utf-8").count("<svg") == 5
+    assert Path("out/report.html").read_text(encoding="utf-8").count("<svg") == 6

@@ -84,3 +84,9 @@ test_that("the masked functions of base R still work", {
   expect_equal(load(file = file, envir = new.env()), c("first", "second"))
   expect_true(all(abs(jitter(1:3, amount = 0.1) - 1:3) <= 0.1))
 })
+
+test_that("a hindcast gives its predictions as a data frame", {
+  tested <- hindcast(fit(harvest, telemetry = transform(collars, year = year + 1)), years = 1)
+  expect_equal(tested$hindcast$observed, 10 / 55)
+  expect_equal(tested$hindcast$naive, 13 / 60)
+})

@@ -30,6 +30,7 @@ _COMMANDS: tuple[Callable[..., int], ...] = (
     fit.fit,
     fit.compare,
     simulation.diagnose,
+    simulation.hindcast,
     projection.project,
     simulation.design,
     simulation.study,

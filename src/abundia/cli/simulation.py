@@ -1,4 +1,4 @@
-"""`abundia diagnose`, `abundia design` and `abundia study`."""
+"""`abundia diagnose`, `abundia hindcast`, `abundia design` and `abundia study`."""
 
 from pathlib import Path
 
@@ -21,22 +21,51 @@ def diagnose(
     peels: int = 5,
     starts: int = 20,
     replicates: int = 100,
+    years: int = 3,
+    origins: int = 5,
     further: FurtherData = NO_FURTHER_DATA,
     workers: WorkerOptions = DEFAULT_WORKERS,
     options: OutputOptions = DEFAULT_OUTPUT,
 ) -> int:
-    """Test a fit: retrospective, leave-out, jitter, prior sensitivity, self-test and residuals.
+    """Test a fit: retrospective, leave-out, jitter, prior sensitivity, self-test, residuals, hindcast.
 
     Args:
         source: A harvest table, an analysis file or a saved fit.
         peels: How many of the last years to leave off, one after another.
         starts: How many jittered starts to try, beside the particle swarm.
         replicates: How many data sets the self-test simulates.
+        years: How many years ahead the hindcast predicts.
+        origins: From how many years it does so.
     """
     with progress_and_workers("Diagnosing", options, workers):
         fit = abundia.fit(source, seed=options.seed, **further.paths())
-        result = abundia.diagnose(fit, peels=peels, starts=starts, replicates=replicates)
+        result = abundia.diagnose(
+            fit, peels=peels, starts=starts, replicates=replicates, years=years, origins=origins
+        )
     return output_result(result, options, default_folder(source, "diagnose"))
+
+
+def hindcast(
+    source: Path,
+    /,
+    *,
+    years: int = 3,
+    origins: int = 5,
+    further: FurtherData = NO_FURTHER_DATA,
+    workers: WorkerOptions = DEFAULT_WORKERS,
+    options: OutputOptions = DEFAULT_OUTPUT,
+) -> int:
+    """Leave out the last years of the surveys, and see how well the model predicts them.
+
+    Args:
+        source: A harvest table, an analysis file or a saved fit.
+        years: How many years ahead to predict. The refit has their harvest, and no later year.
+        origins: How many refits to make. Each has the surveys up to another year.
+    """
+    with progress_and_workers("Predicting", options, workers):
+        fit = abundia.fit(source, seed=options.seed, **further.paths())
+        result = abundia.hindcast(fit, years=years, origins=origins)
+    return output_result(result, options, default_folder(source, "hindcast"))
 
 
 def design(

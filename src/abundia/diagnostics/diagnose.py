@@ -214,6 +214,11 @@ def hindcast(
         >>> fit = abundia.fit("herd/analysis.toml")  # copied by: abundia example herd
         >>> tested = abundia.hindcast(fit, years=2, origins=1, jobs=1)
         >>> print(tested.hindcast[["origin", "data", "field", "year", "observed", "naive"]].round(2))
+           origin       data      field  year  observed  naive
+        0    2023  telemetry  harvested  2024      0.18   0.08
+        1    2023  telemetry  harvested  2025      0.14   0.08
+        2    2023  telemetry       died  2024      0.15   0.13
+        3    2023  telemetry       died  2025      0.16   0.13
     """
     counts = whole_number("years", years), whole_number("origins", origins)
     return _run(fit, seed, jobs, scheduler, hindcast=counts)

@@ -23,11 +23,15 @@ _RUN = 2
 _FEW_VALUES = 5
 
 
+def _predictable(model: Model) -> pd.DataFrame:
+    with np.errstate(all="ignore"):
+        return observed_rows(surveys(model), model.trajectory(model.parameters.column("start")[:, None]))
+
+
 def _trials(model: Model, counts: tuple[int, int]) -> list[Row]:
     """`year` is the last to be predicted."""
     (years, origins), grid = counts, model.grid
-    with np.errstate(all="ignore"):
-        rows = observed_rows(surveys(model), model.trajectory(model.parameters.column("start")[:, None]))
+    rows = _predictable(model)
     starts = rows.groupby(SERIES)["year"].transform("min")
     possible = [
         origin
@@ -41,11 +45,11 @@ def _trials(model: Model, counts: tuple[int, int]) -> list[Row]:
 
 
 def _why_not(model: Model) -> str:
-    if not any(table.fitted for table in surveys(model)):
-        return "there is no table but the harvest to predict"
+    if _predictable(model).empty:
+        return "beside the harvest, there is no table whose values could be predicted"
     return (
-        f"no survey has values on both sides of a year that leaves at least {FEWEST_YEARS} years to fit "
-        "and enough to predict"
+        f"there are too few years. An origin needs {FEWEST_YEARS} fitted years up to it, the years to "
+        "predict after it, and a survey with values on both sides"
     )
 
 
@@ -66,7 +70,7 @@ def _run(base_fit: BaseFit, trial: Row, rng: np.random.Generator) -> list[Row]:
     return [dict(row) for _, row in rows[rows["year"] <= trial["year"]].iterrows()]
 
 
-def log_errors(rows: pd.DataFrame) -> pd.DataFrame:
+def _log_errors(rows: pd.DataFrame) -> pd.DataFrame:
     """For one data set, the log of `estimate` and of `naive` over what was observed.
 
     If there are zeros, values under half the least one seen above zero count as that half.
@@ -88,7 +92,7 @@ def _independent(rows: pd.DataFrame) -> float:
 
 
 def _scores(rows: pd.DataFrame) -> dict[str, float]:
-    errors = log_errors(rows)
+    errors = _log_errors(rows)
     absolute, squared = errors.abs().mean(), (errors**2).mean()
     return {
         "mase": absolute["estimate"] / absolute["naive"] if absolute["naive"] > TINY else np.nan,

@@ -48,8 +48,9 @@ def predictions(
 ) -> pd.DataFrame:
     """A row for each later year of each series that had begun by `origin`. Rows of one year are pooled."""
     rows = observed_rows(tables, optimum.trajectory)
-    values = rows.groupby([*SERIES, "year"], sort=False)[["observed", "size"]].sum().reset_index()
-    sums = group_sums(rows.groupby([*SERIES, "year"], sort=False).ngroup().to_numpy())
+    pooled = rows.groupby([*SERIES, "year"], sort=False)
+    values = pooled[["observed", "size"]].sum().reset_index()
+    sums = group_sums(pooled.ngroup().to_numpy(np.intp))
     drawn = _draw(optimum, tables, rng)
     size = values["size"].to_numpy()
     draws = sums @ np.array(

@@ -4,6 +4,7 @@ import copy
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from abundia.diagnostics.base import BaseFit, require_converged
 from abundia.inference.crossvalidation import cross_validate
@@ -72,24 +73,35 @@ def refit_until(base_fit: BaseFit, origin: int, last: int) -> tuple[Optimum, lis
 
 
 def _blinded(data_set: Input, table: Observation | None, origin: int) -> tuple[Input, Input]:
-    """A table of amounts as it is, and with each later value replaced by the last one seen of its series.
+    """A table as it is, and with stand-ins for its later values.
 
-    A weight of zero is not enough, since the values also set priors and the treatment of zeros. Both lose
-    the series that start after `origin`.
+    A weight of zero is not enough, since the values also set priors, closed seasons and the treatment of
+    zeros. A count out of a sample becomes zero. An amount becomes the last one seen of its series, and a
+    series of amounts that starts after `origin` is dropped.
     """
     frame = data_set.table.frame
-    if table is None or isinstance(table, MArray) or design_columns(table) or "year" not in frame:
+    if table is None or isinstance(table, MArray) or "year" not in frame:
         return data_set, data_set
-    frame = frame.dropna(subset=list(table.weights)).sort_values("year", kind="stable")
-    labels = [frame[key] for key in ("area", "sex", "age") if key in frame] or [np.zeros(len(frame))]
+    field = next(iter(table.weights))
+    if field not in frame:
+        return data_set, data_set
+    if design_columns(table):
+        blind = frame.assign(**{field: frame[field] * (frame["year"] <= origin)})
+        return data_set, _with_frame(data_set, blind)
+    frame = frame.dropna(subset=field).sort_values("year", kind="stable")
+    labels = [frame[key] for key in ("area", "sex", "age") if key in frame] or [0 * frame["year"]]
     positions = frame.assign(row=np.where(frame["year"] <= origin, np.arange(len(frame)), np.nan))
     seen = positions.groupby(labels)["row"].ffill().to_numpy()
     real, sources = frame[~np.isnan(seen)], frame.iloc[seen[~np.isnan(seen)].astype(np.intp)]
-    hidden = [name for name in (*table.weights, *(column.name for column in ERROR_COLUMNS)) if name in frame]
-    tables = copy.copy(data_set.table), copy.copy(data_set.table)
-    tables[0].frame = real
-    tables[1].frame = real.assign(**{name: sources[name].to_numpy() for name in hidden})
-    return replace(data_set, table=tables[0]), replace(data_set, table=tables[1])
+    hidden = [name for name in (field, *(column.name for column in ERROR_COLUMNS)) if name in frame]
+    blind = real.assign(**{name: sources[name].to_numpy() for name in hidden})
+    return _with_frame(data_set, real), _with_frame(data_set, blind)
+
+
+def _with_frame(data_set: Input, frame: pd.DataFrame) -> Input:
+    table = copy.copy(data_set.table)
+    table.frame = frame
+    return replace(data_set, table=table)
 
 
 def _until(table: Observation, grid: StateGrid, origin: int) -> Observation:

@@ -9,7 +9,7 @@ from scipy import special
 from abundia.diagnostics.diagnose import DIAGNOSTICS
 from abundia.diagnostics.result import Diagnosis
 from abundia.io.formatting import fixed
-from abundia.report import population_plots
+from abundia.report import hindcast, population_plots
 from abundia.report.briefs.diagnosis import QUESTIONS, brief
 from abundia.report.figures import (
     BLUE,
@@ -39,6 +39,8 @@ def charts(diagnosis: Diagnosis) -> Charts:
             "years, and ends in a diamond. Diamonds that all fall on one side mean that the latest estimate "
             "tends to be revised one way.",
         )
+    if "hindcast" in succeeded:
+        named["hindcast"] = hindcast.chart(succeeded["hindcast"])
     if "leave_out" in succeeded and len(years := succeeded["leave_out"].query("kind == 'year'")):
         named["leave-out"] = Chart(
             "Leaving out each year",
@@ -149,6 +151,10 @@ def _residual_tests(rows: pd.DataFrame, diagnosis: Diagnosis) -> pd.DataFrame:
     return _for_display(table)
 
 
+def _hindcast(rows: pd.DataFrame, diagnosis: Diagnosis) -> pd.DataFrame:
+    return _for_display(hindcast.scores(diagnosis.statistics))
+
+
 _SECTIONS = {
     "retrospective": _retrospective,
     "leave_out": _leave_out,
@@ -156,6 +162,7 @@ _SECTIONS = {
     "sensitivity": _sensitivity,
     "self_test": _self_test,
     "residual_tests": _residual_tests,
+    "hindcast": _hindcast,
 }
 
 

@@ -97,9 +97,19 @@ TERMS = (
         "The instantaneous rate of death from one cause. Fisheries call that of harvest F.",
     ),
     Term(
+        "Hindcast",
+        "[Hh]indcasts?",
+        "Fitting without the last years of the surveys, to see how well the model predicts them.",
+    ),
+    Term(
         "Likelihood",
         "(?:[Ll]og-)?[Ll]ikelihood",
         "How probable the data are under a model. Higher is a better fit.",
+    ),
+    Term(
+        "MASE",
+        "MASE",
+        "Mean absolute scaled error: the error of predictions over that of repeating the last value seen.",
     ),
     Term(
         "MCMC",
@@ -142,6 +152,7 @@ TERMS = (
         "[Rr]etrospective",
         "Fitting again without the last years, to see how the estimates get revised.",
     ),
+    Term("RMSE", "RMSE", "Root mean squared error: the typical size of an error."),
     Term(
         "SD",
         "SDs?|[Ss]tandard deviations?",

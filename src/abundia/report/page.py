@@ -16,7 +16,7 @@ MAX_PANELS = 24
 MAX_ROWS = 150
 # Numbers that are already text, such as "+4.5% (−1.0% to +9.1%)".
 _FIGURES = re.compile(r"(?:[-+−–±×<>△✕%(),.\d ]|to|over|no limit)+")
-_HEADERS = {"se": "SE", "lower": "95% from", "upper": "to"}
+_HEADERS = {"se": "SE", "lower": "95% from", "upper": "to", "mase": "MASE", "rmse": "RMSE of logs"}
 
 
 def with_headers(table: pd.DataFrame) -> pd.DataFrame:

@@ -138,6 +138,7 @@ def _tabs() -> list[ui._navs.NavPanel]:
             ui.tags.ul(
                 ui.tags.li("without the latest years;"),
                 ui.tags.li("without each year and each table;"),
+                ui.tags.li("without the latest surveys, to see how well it predicts them;"),
                 ui.tags.li("from other starting values;"),
                 ui.tags.li("with other priors, which say what was known beforehand;"),
                 ui.tags.li("to simulated data whose truth is known."),

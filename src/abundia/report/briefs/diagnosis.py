@@ -22,6 +22,7 @@ QUESTIONS = {
     "sensitivity": "How much do the priors and bounds decide?",
     "self_test": "Does the method work on data like these?",
     "residual_tests": "Is there a pattern that the model misses?",
+    "hindcast": "Does it predict surveys that it has not seen?",
 }
 _FINDINGS = {"ok": "no fault found", "caution": "caution", "unreliable": "unreliable"}
 
@@ -37,7 +38,9 @@ def brief(diagnosis: Diagnosis, charts: Charts) -> Brief:
         }
     )
     answer: list[Block] = [table(findings)]
-    answer += [Picture(charts[name]) for name in ("retrospective", "abundance") if name in charts][:1]
+    answer += [
+        Picture(charts[name]) for name in ("retrospective", "hindcast", "abundance") if name in charts
+    ][:1]
     limit = Paragraph(
         "Passing these tests does not prove the model right. A slow change in how animals are taken, counted "
         "or reported can leave no trace in the data."
