@@ -27,7 +27,8 @@ def test_a_public_function_has_an_example_that_calls_it_and_shows_a_result(name)
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_example_gives_what_it_says(name, tmp_path, monkeypatch):
-    shutil.copytree(EXAMPLES / "otter", tmp_path / "otter")
+    for example in ("otter", "herd"):
+        shutil.copytree(EXAMPLES / example, tmp_path / example)
     monkeypatch.chdir(tmp_path)
     report = []
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)

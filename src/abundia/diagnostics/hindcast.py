@@ -150,8 +150,8 @@ def _checks(rows: pd.DataFrame) -> Iterator[Check]:
         )
         return
     few = " So few values could show only a gross fault." * (_independent(rows) < _FEW_VALUES)
-    held = f"{_is_held(rows).sum()} of {len(rows)}"
-    message = f"When the later surveys were left out and predicted, {held} 95% intervals held the value."
+    held = f"the 95% intervals held {_is_held(rows).sum()} of {len(rows)} values"
+    message = f"When the later surveys were left out and predicted, {held}."
     yield Check("hindcast", "ok", f"{message}{few}{skill}")
 
 

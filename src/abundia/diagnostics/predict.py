@@ -50,7 +50,7 @@ def predictions(
     rows = observed_rows(tables, optimum.trajectory)
     pooled = rows.groupby([*SERIES, "year"], sort=False)
     values = pooled[["observed", "size"]].sum().reset_index()
-    sums = group_sums(pooled.ngroup().to_numpy(np.intp))
+    sums = group_sums(np.asarray(pooled.ngroup(), np.intp))
     drawn = _draw(optimum, tables, rng)
     size = values["size"].to_numpy()
     draws = sums @ np.array(
