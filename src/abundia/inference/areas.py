@@ -1,7 +1,6 @@
 """Areas fitted one by one: splitting the data among them, and joining their results."""
 
 import copy
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from abundia.config.files import LoadedAnalysis
-from abundia.errors import listing, suggest
+from abundia.errors import suggest
 from abundia.inference.delta_method import COLUMNS
 from abundia.inference.summaries import Tables
 from abundia.inference.trends import trends_of_total
@@ -21,7 +20,6 @@ from abundia.observation.registry import KINDS
 from abundia.results.verdict import Check
 
 AreaInputs = tuple[LoadedAnalysis, list[Input]]
-_MOST_LISTED = 1000
 
 
 def split_by_area(loaded: LoadedAnalysis, inputs: Sequence[Input]) -> dict[str, AreaInputs]:
@@ -111,31 +109,9 @@ def _with_area(table: pd.DataFrame, area: str) -> pd.DataFrame:
 
 
 def join_checks(checks_by_area: Mapping[str, Sequence[Check]]) -> list[Check]:
-    """One row for each check and level: the first area's message, and the others that are like it."""
-    by_id_and_level: dict[tuple[str, str], dict[str, Check]] = {}
-    for area, checks in checks_by_area.items():
-        for check in checks:
-            by_id_and_level.setdefault((check.id, check.level), {}).setdefault(area, check)
-    joined = []
-    for same_checks in by_id_and_level.values():
-        (area, check), *others = same_checks.items()
-        likewise = (
-            f" Likewise in {listing((other for other, _ in others), most=_MOST_LISTED)}." if others else ""
-        )
-        joined.append(check._replace(message=f"{area}: {check.message}{likewise}"))
-    return joined
-
-
-def areas_concerned(message: str, areas: Sequence[str]) -> list[str]:
-    """The areas whose checks `join_checks` made into this message. None, if it is about the whole fit."""
-    first = max((area for area in areas if message.startswith(f"{area}: ")), key=len, default=None)
-    if first is None:
-        return []
-    _, likewise, listed = message.rpartition(" Likewise in ")
-    others = f", {listed[:-1]}, " if likewise else ""
-    # A list that was cut short could hold any area.
-    if re.search(r" and \d+ more, $", others):
-        return list(areas)
+    """The checks of separate fits, each marked with its area."""
     return [
-        area for area in areas if area == first or re.search(f"(, | and ){re.escape(area)}(, | and )", others)
+        check._replace(message=f"{area}: {check.message}", area=area)
+        for area, checks in checks_by_area.items()
+        for check in checks
     ]

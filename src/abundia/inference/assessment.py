@@ -19,6 +19,7 @@ from abundia.inference.checks import (
     immigration,
     marked_animals,
     precision,
+    units,
     unobserved,
 )
 from abundia.inference.crossvalidation import fit_and_tune
@@ -110,6 +111,7 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
         *convergence.boundaries(optimum),
         *precision.prior_dependence(optimum, influence),
         *precision.precision(optimum, tables),
+        *units.area_precision(tables["areas"]),
         *precision.auxiliary_data(optimum),
         *precision.estimator(optimum),
         *drift.anchor_age(optimum, tables),
@@ -126,6 +128,8 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
         *goodness_of_fit.unfitted_data(tables),
         *harvest_records.odd_seasons(model),
     ]
+    if len(model.grid.areas) == 1:
+        checks = [check._replace(area="") for check in checks]
     summary = FitSummary(
         model.notes, optimum.loglik, optimum.n_parameters, optimum.solution.stats.evaluations
     )

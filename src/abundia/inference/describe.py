@@ -13,6 +13,7 @@ from abundia.inference.areas import join_checks, split_by_area
 from abundia.inference.checks.harvest_records import changing_areas, odd_seasons
 from abundia.model.build import assemble
 from abundia.model.inputs import read_inputs
+from abundia.results.findings import findings
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,9 @@ def describe_analysis(loaded: LoadedAnalysis) -> Description:
     by_area = {area: assemble(*area_inputs) for area, area_inputs in split_by_area(loaded, inputs).items()}
     models = list(by_area.values())
     seasons = {area: list(odd_seasons(model)) for area, model in by_area.items()}
-    checks = [*changing_areas(loaded, inputs), *(seasons[""] if "" in seasons else join_checks(seasons))]
+    checks = findings(
+        [*changing_areas(loaded, inputs), *(seasons[""] if "" in seasons else join_checks(seasons))]
+    )
     notes = [note for model in models for note in model.notes]
     grid = models[0].grid
     dimensions = {

@@ -11,10 +11,12 @@ from abundia.inference.areas import AreaInputs, join_checks, join_tables, split_
 from abundia.inference.assessment import Assessment, assess
 from abundia.inference.baselines import beside_fit
 from abundia.inference.checks.harvest_records import changing_areas
+from abundia.inference.checks.units import area_verdicts, minor_areas
 from abundia.inference.refit import FitProvenance
 from abundia.inference.result import Fit, summarise
 from abundia.io.export import plain
 from abundia.io.formatting import number
+from abundia.model.area_changes import kill_by_area
 from abundia.model.build import assemble
 from abundia.model.inputs import read_inputs
 from abundia.model.model import Model
@@ -80,6 +82,8 @@ def fit_tables(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors:
             *join_checks({area: assessment.checks for area, assessment in assessments.items()}),
         ]
     checks = [*changing_areas(loaded, inputs), *checks]
+    checks += minor_areas(checks, tables["areas"], kill_by_area(inputs))
+    verdicts = area_verdicts(checks, [*tables["areas"]["area"].unique(), *(check.area for check in failures)])
     summaries = [assessment.summary for assessment in assessments.values()]
     model = first.optimum.model if first.optimum else assemble(*inputs_by_area[first_area], spare_priors=True)
     provenance = FitProvenance.of(
@@ -99,8 +103,9 @@ def fit_tables(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors:
     trend = plain(tables["trends"].iloc[0][["estimate", "lower", "upper"]].to_dict())
     return Fit(
         title=title_of(loaded, inputs),
-        summary=summarise(tables, checks, model.analysis.model),
+        summary=summarise(tables, checks, verdicts, model.analysis.model),
         checks=check_table(checks),
+        verdicts=verdicts,
         notes=list(dict.fromkeys(note for summary in summaries for note in summary.notes)),
         trend=trend,
         loglik=sum(logliks) if logliks else None,
@@ -147,7 +152,10 @@ def _assess_areas(
         raise next(iter(errors.values()))
     return assessments, [
         Check(
-            "area-failed", "unreliable", f"{area} could not be fitted, and the totals leave it out. {error}"
+            "area-failed",
+            "unreliable",
+            f"{area} could not be fitted, and the totals leave it out. {error}",
+            area,
         )
         for area, error in errors.items()
     ]

@@ -1,21 +1,25 @@
 """The result of a fit."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from abundia.config.schema import ModelOptions
+from abundia.errors import listing
 from abundia.inference.checks.drift import TREND_RESTS_ON_DRIFT
+from abundia.inference.checks.units import area_precision, area_verdicts
 from abundia.inference.refit import FitProvenance
 from abundia.inference.trends import ALL_YEARS
 from abundia.io.formatting import rounded
 from abundia.results.base import Result
 from abundia.results.reading import RESULT_FILE, finish_saving, read_result
-from abundia.results.verdict import Check, change, worst
+from abundia.results.verdict import LEVELS, Check, change, checks_in, overall
+
+_MOST_NAMED = 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -98,14 +102,27 @@ class Fit(Result):
     """The prior and the posterior density of each parameter, by value."""
     predictive: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Each data set's yearly totals beside those simulated from the posterior."""
+    verdicts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The verdict of each area, including any that could not be fitted. Empty for a fit of one area."""
+
+    @classmethod
+    def _restore(cls, folder: Path, record: Mapping[str, Any]) -> Self:
+        fit = super()._restore(folder, record)
+        if "verdicts" in record:
+            return fit
+        # The checks of an older folder have no area, so each bears on them all.
+        checks = [*checks_in(fit.checks), *area_precision(fit.areas)]
+        return replace(fit, verdicts=area_verdicts(checks, list(fit.areas["area"].unique())))
 
     def _headline(self) -> pd.DataFrame:
         return self.abundance
 
 
-def summarise(tables: Mapping[str, pd.DataFrame], checks: Sequence[Check], options: ModelOptions) -> str:
-    """The last year's abundance, then the trend over all years and over the last five."""
-    verdict = worst(check.level for check in checks)
+def summarise(
+    tables: Mapping[str, pd.DataFrame], checks: Sequence[Check], verdicts: pd.DataFrame, options: ModelOptions
+) -> str:
+    """The last year's abundance, any units with another verdict, and the trends."""
+    verdict = overall(checks)
     last = tables["abundance"].iloc[-1]
     if np.isnan(last["estimate"]):
         return "These data do not say how many animals there are. They estimate only rates."
@@ -128,7 +145,19 @@ def summarise(tables: Mapping[str, pd.DataFrame], checks: Sequence[Check], optio
         else f"There were {size}."
     )
     trends = tables["period_trends"].query("area == ''").dropna(subset="estimate")
-    return " ".join([size_sentence, *_trend_sentences(trends, checks)])
+    return " ".join([size_sentence, *_other_verdicts(verdicts, verdict), *_trend_sentences(trends, checks)])
+
+
+def _other_verdicts(verdicts: pd.DataFrame, of_total: str) -> Iterator[str]:
+    """The units whose verdict differs from the total's, the worst first."""
+    for level in reversed(LEVELS):
+        # A bare number would read as a count.
+        names = [
+            f"unit {name}" if name[:1].isdecimal() else name
+            for name in verdicts["area"][verdicts["verdict"] == level]
+        ]
+        if names and level != of_total:
+            yield f"The verdict is “{level}” for {listing(names, most=_MOST_NAMED)}."
 
 
 def _trend_sentences(trends: pd.DataFrame, checks: Sequence[Check]) -> list[str]:

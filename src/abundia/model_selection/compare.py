@@ -21,7 +21,7 @@ from abundia.numerics.intervals import lognormal
 from abundia.numerics.parallel.jobs import run_all, using
 from abundia.observation.base import Input
 from abundia.results.base import Result
-from abundia.results.verdict import Check, check_table, graded
+from abundia.results.verdict import Check, check_table, checks_in, graded
 
 # A candidate with less weight than this does not affect the verdict.
 _CONTENDER_WEIGHT = 0.1
@@ -174,7 +174,7 @@ def _aic_table(fits: dict[str, Fit], failures: dict[str, str]) -> pd.DataFrame:
                 "n_parameters": n_parameters,
                 "loglik": fit.loglik,
                 "verdict": fit.verdict,
-                "message": "" if fit.verdict == "ok" else fit.checks["message"].iloc[0],
+                "message": "" if fit.verdict == "ok" else fit._warnings()[0][1],
             }
         )
     rows += [{"name": name, "verdict": "unreliable", "message": reason} for name, reason in failures.items()]
@@ -202,12 +202,13 @@ def _checks(fits: dict[str, Fit], weights: "pd.Series[float]", failures: dict[st
     contenders = [
         name for i, name in enumerate(weights.index) if i == 0 or weights[name] >= _CONTENDER_WEIGHT
     ]
-    by_id_and_level: dict[tuple[str, str], Check] = {}
+    by_kind: dict[tuple[str, str, str], Check] = {}
     for name in contenders:
-        for key, level, message in fits[name].checks.to_numpy():
-            if level != "ok" or name == contenders[0]:
-                by_id_and_level.setdefault((key, level), Check(key, level, f'"{name}": {message}'))
-    checks = list(by_id_and_level.values())
+        for check in checks_in(fits[name].checks):
+            if check.level != "ok" or name == contenders[0]:
+                named = check._replace(message=f'"{name}": {check.message}')
+                by_kind.setdefault((check.id, check.level, check.area), named)
+    checks = list(by_kind.values())
     latest = np.array([fits[name].abundance["estimate"].iloc[-1] for name in contenders])
     if (ratio := latest.max() / max(latest.min(), 1e-9)) > 1.25:
         checks.append(

@@ -19,7 +19,7 @@ from abundia.observation.base import Input
 from abundia.projection.from_fit import Fitted
 from abundia.projection.from_rates import Stated
 from abundia.projection.stock import StockSource
-from abundia.results.verdict import Check
+from abundia.results.verdict import Check, checks_in
 
 _PAST = {"year": "int64", "estimate": "float", "se": "float", "lower": "float", "upper": "float"}
 
@@ -104,8 +104,8 @@ def _fitted(fit: Fit, loaded: LoadedAnalysis) -> Start:
         if not area or area in set(fit.areas["area"])
     ]
     checks = [
-        Check(key, level, f"The fit: {message}" if level != "ok" else message)
-        for key, level, message in fit.checks.to_numpy()
+        check if check.level == "ok" else check._replace(message=f"The fit: {check.message}")
+        for check in checks_in(fit.checks)
     ]
     effective = max(fit.chains["ess"].min(), 1) if len(fit.chains) else math.inf
     return Start(

@@ -9,16 +9,14 @@ import numpy as np
 import pandas as pd
 
 from abundia.errors import listing
-from abundia.inference.areas import areas_concerned
 from abundia.inference.checks.drift import TREND_RESTS_ON_DRIFT
-from abundia.inference.checks.precision import USELESS_CV, WIDE_CV
+from abundia.inference.checks.precision import WIDE_CV
 from abundia.inference.result import Fit, year_in_words
 from abundia.inference.trends import ALL_YEARS, LAST_FIVE
 from abundia.io.formatting import MISSING, rounded
-from abundia.results.verdict import LEVELS, change, graded, worst
+from abundia.results.verdict import LEVELS, change, worst
 
 SMALL_PLOT = (150, 56)
-_FAILED = " could not be fitted, and the totals"
 _HEADROOM, _MOST_NAMED = 3, 8
 
 
@@ -43,8 +41,8 @@ class Unit:
 
     @property
     def marks(self) -> list[str]:
-        doubt = {"ok": [], "caution": ["△ doubtful"], "unreliable": ["✕ unreliable"]}[self.verdict]
-        return ["▼ falling"] * self.is_falling + doubt if len(self.abundance) else ["✕ not fitted"]
+        verdict = {"ok": "✓ ok", "caution": "△ caution", "unreliable": "✕ unreliable"}[self.verdict]
+        return [verdict, *["▼ falling"] * self.is_falling] if len(self.abundance) else ["✕ not fitted"]
 
     def growth(self, period: str) -> float:
         return self.trends.get(period, (np.nan,))[0]
@@ -82,7 +80,6 @@ class Overview:
     years: tuple[int, int]
     periods: dict[str, str]
     """The header of each period's trend."""
-    is_joint: bool
     may_be_drift: bool
 
     @property
@@ -105,11 +102,11 @@ class Overview:
 
     @property
     def key(self) -> str:
-        shared = " The units were fitted together, so the overall verdict applies to each." * self.is_joint
         drift = " A drift in vulnerability could look like a trend." * self.may_be_drift
         return (
             "Trends are the change a year. Falling means that a trend's whole 95% interval is below zero. "
-            f"Doubtful means a CV over {WIDE_CV:.0%}, or a check that names the unit.{shared}{drift}"
+            f"A unit's verdict follows from its own checks, such as a CV over {WIDE_CV:.0%}, and from those "
+            f"of the whole fit.{drift}"
         )
 
     def table(self, *, with_intervals: bool) -> pd.DataFrame:
@@ -125,7 +122,7 @@ class Overview:
                 f"In {year_in_words(self.years[1])}": rounded(unit.last["estimate"]),
                 "95% interval": unit.interval_in_words(),
                 **{header: trend(unit, period) for period, header in self.periods.items()},
-                "Marked": ", ".join(mark[2:] for mark in unit.marks),
+                "Verdict": ", ".join(mark[2:] for mark in unit.marks),
             }
             for unit in self.rows
         )
@@ -150,9 +147,8 @@ class Overview:
 
 def overview(fit: Fit) -> Overview | None:
     """None unless the fit estimates abundance in several areas."""
-    tables = {str(area): rows for area, rows in fit.areas.groupby("area", sort=False)}
-    failed = fit.checks["message"][fit.checks["id"] == "area-failed"]
-    tables |= {message.partition(_FAILED)[0]: fit.areas[:0] for message in failed if _FAILED in message}
+    verdicts = dict(fit.verdicts.to_numpy())
+    tables = {area: fit.areas[fit.areas["area"] == area] for area in verdicts}
     if len(tables) < 2 or fit.areas["estimate"].isna().all():
         return None
     periods = {ALL_YEARS: "Trend, all years", LAST_FIVE: "Trend, last five"}
@@ -162,41 +158,13 @@ def overview(fit: Fit) -> Overview | None:
     by_area: dict[str, dict[str, tuple[float, float, float]]] = {area: {} for area in ["", *tables]}
     for row in trends.dropna(subset="estimate").to_dict("records"):
         by_area[row["area"]][row["period"]] = (row["estimate"], row["lower"], row["upper"])
-    is_joint = fit.settings["model"]["areas"] == "joint"
-    levels = _levels(fit, list(tables), is_joint=is_joint)
-    units = []
-    for area, rows in tables.items():
-        cv = _cv(rows.iloc[-1]) if len(rows) else np.nan
-        verdict = worst([*levels[area], graded(cv, caution=WIDE_CV, unreliable=USELESS_CV)])
-        units.append(Unit(area, rows, by_area[area], verdict))
+    units = [Unit(area, rows, by_area[area], verdicts[area]) for area, rows in tables.items()]
     units.sort(
         key=lambda unit: (not unit.is_falling, -LEVELS.index(worst([unit.verdict])), _natural(unit.name))
     )
     shown = {period: header for period, header in periods.items() if (trends["period"] == period).any()}
     years = fit.areas["year"].min(), fit.areas["year"].max()
-    return Overview(units, years, shown, is_joint, bool((fit.checks["id"] == TREND_RESTS_ON_DRIFT).any()))
-
-
-def _levels(fit: Fit, areas: list[str], *, is_joint: bool) -> dict[str, list[str]]:
-    """The levels of the checks that concern each area."""
-    levels: dict[str, list[str]] = {area: [] for area in areas}
-    for level, message in fit._warnings():
-        named = [] if is_joint else areas_concerned(message, areas)
-        named = named or [area for area in areas if _is_named(area, message)]
-        # A fault that makes a joint fit unreliable does so in every area.
-        for area in areas if is_joint and level == "unreliable" else named:
-            levels[area].append(level)
-    return levels
-
-
-def _is_named(area: str, message: str) -> bool:
-    # A unit called "12" or "A" could be any number or word, unless the sentence makes it a place.
-    before = (
-        r"(?:\b(?:[Ii]n|[Aa]rea) |^(?=\S+: ))"
-        if len(area) < 3 or not re.search(r"[^\W\d]", area)
-        else r"(?<!\w)"
-    )
-    return bool(re.search(rf"{before}{re.escape(area)}(?!\w|[.,]\d)", message))
+    return Overview(units, years, shown, bool((fit.checks["id"] == TREND_RESTS_ON_DRIFT).any()))
 
 
 def _cv(estimate: Any) -> float:

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from abundia.io.formatting import encodable, number, printable
+from abundia.results.findings import Finding, findings
 from abundia.results.provenance import Provenance
-from abundia.results.verdict import LEVELS, Level, worst
+from abundia.results.verdict import LEVELS, Level, checks_in, overall
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,15 +36,15 @@ class Result:
     title: str
     summary: str
     checks: pd.DataFrame
-    """Rows of id, level and message, the most serious first."""
+    """Rows of id, level, message and area, the most serious first. An area of "" means the whole result."""
     notes: list[str]
     """Every assumption that was made about the files and the model."""
     _run: Provenance = field(repr=False)
 
     @property
     def verdict(self) -> Level:
-        """The most serious level among the checks: "ok", "caution" or "unreliable"."""
-        return worst(self.checks["level"])
+        """The gravest check that bears on the whole result: "ok", "caution" or "unreliable"."""
+        return overall(checks_in(self.checks))
 
     @property
     def provenance(self) -> dict[str, Any]:
@@ -114,12 +115,16 @@ class Result:
                     raise TypeError(f"{spec.name} is not a {kind.__name__}")
         if not values["checks"]["level"].isin(LEVELS).all():
             raise ValueError("a check has an unknown level")
+        if "area" not in values["checks"]:
+            values["checks"] = values["checks"].assign(area="").astype("str")
         provenance = cls._provenance_class.saved_in(folder, record["settings"], record["provenance"])
         return cls(**values, _run=provenance)
 
+    def _findings(self) -> list[Finding]:
+        return findings(checks_in(self.checks))
+
     def _warnings(self) -> list[tuple[str, str]]:
-        checks = self.checks[["level", "message"]].to_numpy()
-        return [(level, message) for level, message in checks if level != "ok"]
+        return [(level, message) for level, message, _ in self._findings() if level != "ok"]
 
     def __repr__(self) -> str:
         paragraphs = [f"{self.verdict.upper()}. {self.summary}"]

@@ -7,6 +7,7 @@ import pandas as pd
 
 Level = Literal["ok", "caution", "unreliable"]
 LEVELS: tuple[Level, ...] = ("ok", "caution", "unreliable")
+AREA_PRECISION, MINOR_AREA = "area-precision", "minor-area"
 
 
 class Check(NamedTuple):
@@ -15,12 +16,26 @@ class Check(NamedTuple):
     id: str
     level: Level
     message: str
+    area: str = ""
+    """Empty for a check about the whole result."""
 
 
 def worst(levels: Iterable[str]) -> Level:
     """The most serious of `levels`, or "ok" if there are none."""
     present = set(levels)
     return next((level for level in reversed(LEVELS) if level in present), "ok")
+
+
+def overall(checks: Iterable[Check]) -> Level:
+    """The verdict of the whole: its gravest check, leaving out the areas that are a negligible part of it."""
+    checks = list(checks)
+    minor = {check.area for check in checks if check.id == MINOR_AREA}
+    # The total has a check of its own precision, so that of one area counts a level less.
+    return worst(
+        LEVELS[check.level == "unreliable"] if check.id == AREA_PRECISION and check.area else check.level
+        for check in checks
+        if check.area not in minor
+    )
 
 
 def graded(value: float, *, caution: float, unreliable: float) -> Level:
@@ -32,6 +47,11 @@ def check_table(checks: Iterable[Check]) -> pd.DataFrame:
     """The checks as a table, the most serious first."""
     ranked = sorted(checks, key=lambda check: -LEVELS.index(check.level))
     return pd.DataFrame(ranked, columns=list(Check._fields), dtype="str")
+
+
+def checks_in(table: pd.DataFrame) -> list[Check]:
+    """The reverse of `check_table`."""
+    return [Check(*row) for row in table[list(Check._fields)].to_numpy()]
 
 
 def change(factor: float) -> str:

@@ -18,7 +18,7 @@ from abundia.model.inputs import read_inputs
 from abundia.model.model import Model
 from abundia.model.objective import Objective
 from abundia.numerics.optimize.solve import one_thread
-from abundia.results.verdict import Check, worst
+from abundia.results.verdict import Check, overall
 from abundia.simulation.observation_model import SimulatedData, observe
 from abundia.simulation.operating_model import realise
 from abundia.simulation.scenarios import StudyPlan, StudyScenario
@@ -153,7 +153,7 @@ def _score(
         covered=tuple(((lower <= truth) & (truth <= upper)).tolist()),
         width=float(np.nan_to_num((upper - lower) / truth, nan=1e30, posinf=1e30).mean()),
         aic=None if optimum.loglik is None else 2 * optimum.n_parameters - 2 * float(optimum.loglik),
-        verdict=worst(check.level for check in checks) if has_verdict else "",
+        verdict=overall(checks) if has_verdict else "",
         flags=tuple(flags),
         last_cv=last_cv,
     )

@@ -22,7 +22,7 @@ from abundia.numerics.optimize.solve import one_thread
 from abundia.numerics.parallel.jobs import run_all, using
 from abundia.results.base import Result
 from abundia.results.provenance import ANALYSIS
-from abundia.results.verdict import Check, check_table
+from abundia.results.verdict import MINOR_AREA, Check, check_table, checks_in
 from abundia.simulation.new_data import can_age_more, with_empty_survey, with_simulated_survey
 from abundia.simulation.study import with_error
 
@@ -243,9 +243,11 @@ def _summary(table: pd.DataFrame, year: int) -> str:
 
 
 def _checks(table: pd.DataFrame, fit_checks: pd.DataFrame) -> Iterator[Check]:
-    for key, level, message in fit_checks.to_numpy():
-        if level != "ok" and key not in _CHECKS_FOR_TOO_LITTLE_DATA:
-            yield Check(key, level, f"The ranking depends on a fit with this fault. {message}")
+    for check in checks_in(fit_checks):
+        if check.id == MINOR_AREA:
+            yield check
+        elif check.level != "ok" and check.id not in _CHECKS_FOR_TOO_LITTLE_DATA:
+            yield check._replace(message=f"The ranking depends on a fit with this fault. {check.message}")
     if failures := table["failures"].sum():
         often_failed = table["name"][
             table["failures"] > _TOLERATED_FAILURE_SHARE * table["replicates"]

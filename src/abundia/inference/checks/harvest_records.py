@@ -16,7 +16,8 @@ from abundia.model.seasons import seasons_in_words
 from abundia.numerics.backend import Array, Mask
 from abundia.observation.base import Input
 from abundia.observation.harvest import Harvest
-from abundia.results.verdict import Check
+from abundia.process.states import StateGrid
+from abundia.results.verdict import Check, Level
 
 # The kill on each side of a change of boundaries is the mean of so many years.
 _WINDOW = 3
@@ -50,14 +51,12 @@ def changing_areas(loaded: LoadedAnalysis, inputs: Sequence[Input]) -> Iterator[
         if area in histories and histories[area].unrecorded:
             continue
         explained = kill.index.isin([*elsewhere.get(area, ()), *with_effort.get(area, ())])
-        if check := _changing_area(kill, area, explained):
-            checks[area] = check
-    yield from list(checks.values())[:_MAX_NAMED]
-    if others := list(checks)[_MAX_NAMED:]:
-        message = (
-            f"Counts are lacking likewise for {listing(others, most=100)}. Give each an entry in [areas]."
-        )
-        yield Check("area-years", "caution", message)
+        if its_checks := _changing_area(kill, area, explained):
+            checks[area] = its_checks
+    named, others = list(checks)[:_MAX_NAMED], list(checks)[_MAX_NAMED:]
+    yield from (check for area in named for check in checks[area])
+    message = f"Counts are lacking likewise for {listing(others, most=100)}. Give each an entry in [areas]."
+    yield from (Check("area-years", "caution", message, area) for area in others)
 
 
 def _seasons_with_effort(inputs: Sequence[Input], areas: Sequence[str]) -> dict[str | None, set[int]]:
@@ -69,12 +68,13 @@ def _seasons_with_effort(inputs: Sequence[Input], areas: Sequence[str]) -> dict[
     return seasons
 
 
-def _changing_area(kill: pd.DataFrame, area: str, explained: Mask) -> Check | None:
+def _changing_area(kill: pd.DataFrame, area: str, explained: Mask) -> list[Check]:
+    """One check for the area, and the same for each area that seems to hold its animals."""
     counts = kill[area].to_numpy(float)
     if not len(with_kill := np.flatnonzero(counts > 0)):
-        return None
+        return []
     if counts[with_kill].mean() < min(_FEW, _FEW_SHARE * kill.sum(axis=1).mean()):
-        return None
+        return []
     position = np.arange(len(counts))
     absent, has_kill = np.isnan(counts) & ~explained, counts > 0
     gaps = {
@@ -99,21 +99,21 @@ def _changing_area(kill: pd.DataFrame, area: str, explained: Mask) -> Check | No
             lacking, matched = lacking | between, [*matched, other]
             entry = {"split_from": other, "merged_into": other} | entry
     if not entry:
-        return None
+        return []
     name = _quoted(area)
     keys = ", ".join(f"{key} = {_quoted(other)}" for key, other in entry.items())
     evidence = f", when the kill of {_quoted(matched[0])} is higher by about as much" if matched else ""
     closed = " If it was closed, give those years an effort of 0." if (counts[lacking] == 0).any() else ""
     guess = "" if matched else ", with the right area,"
-    return Check(
-        "area-years",
-        "unreliable" if matched else "caution",
+    message = (
         f"{name} has a kill in {in_spans(kill.index[has_kill].tolist())} but none recorded in "
         f"{in_spans(kill.index[lacking].tolist())}{evidence}. If its animals were then part of another area, "
         "they count twice, and the total and the trend are wrong. Say which it was under [areas] in the "
         f"analysis file: {name} = {{ {keys} }}{guess} if the boundaries changed, or "
-        f"{name} = {{ unrecorded = true }} if they did not.{closed}",
+        f"{name} = {{ unrecorded = true }} if they did not.{closed}"
     )
+    level: Level = "unreliable" if matched else "caution"
+    return [Check("area-years", level, message, concerned) for concerned in dict.fromkeys([area, *matched])]
 
 
 def _absorbing_area(
@@ -139,27 +139,38 @@ def _quoted(label: str) -> str:
 def odd_seasons(model: Model) -> Iterator[Check]:
     """Seasons so unlike the others that random yearly variation cannot account for them."""
     for harvest in model.harvests:
-        if harvest.doubtful is not None and harvest.doubtful.any():
+        for area, seasons in _by_area(harvest.doubtful, model.grid):
             reading = (
                 "This estimator takes them for chance."
                 if model.estimator.by_cohort
                 else "The effort or other data show a hunt, so the counts were read as missing."
             )
-            seasons = seasons_in_words(harvest.doubtful, model.grid)
             yield Check(
                 "odd-season",
                 "caution",
                 f"{harvest.files}: the {harvest.name} is zero in {seasons}, among large counts. {reading} "
                 "If the season was closed, give it an effort of 0. If the kill was not recorded, leave its "
                 "counts blank.",
+                area,
             )
         if harvest.fitted:
-            yield from _odd_kills(harvest, model)
+            by_area: dict[str, list[tuple[str, float, float]]] = {}
+            for area, season in _odd_totals(harvest, model):
+                by_area.setdefault(area, []).append(season)
+            yield from (_odd_kills(harvest, model, *item) for item in by_area.items())
 
 
-def _odd_kills(harvest: Harvest, model: Model) -> Iterator[Check]:
-    if not (seasons := list(_odd_totals(harvest, model))):
+def _by_area(seasons: Mask | None, grid: StateGrid) -> Iterator[tuple[str, str]]:
+    """Each area and its seasons in words. The years in which every area has one come under ""."""
+    if seasons is None:
         return
+    in_areas = {area: seasons & (grid.area == area) for area in grid.areas}
+    everywhere = np.all([chosen.any(axis=1) for chosen in in_areas.values()], axis=0)[:, None]
+    parts = [("", seasons & everywhere), *((area, chosen & ~everywhere) for area, chosen in in_areas.items())]
+    yield from ((area, seasons_in_words(chosen, grid)) for area, chosen in parts if chosen.any())
+
+
+def _odd_kills(harvest: Harvest, model: Model, area: str, seasons: list[tuple[str, float, float]]) -> Check:
     kills = listing(f"{count:,.0f} in {when} against about {usual:,.0f}" for when, count, usual in seasons)
     efforts = listing(f"{count / usual:.2g} in {when}" for when, count, usual in seasons)
     remedy = (
@@ -168,17 +179,18 @@ def _odd_kills(harvest: Harvest, model: Model) -> Iterator[Check]:
         else f"give every row an effort, such as {efforts}, with 1 in ordinary seasons"
     )
     boundaries = " If an area's boundaries changed, say so in [areas]." if len(model.grid.areas) > 1 else ""
-    yield Check(
+    return Check(
         "odd-season",
         "caution",
         f"{harvest.files}: the {harvest.name} is far from that of the years around it: {kills}. The model "
         "takes this for yearly chance, and a projection would repeat it. If a season was shorter or longer, "
         f"{remedy}. If its records are incomplete, leave those counts blank.{boundaries}",
+        area,
     )
 
 
-def _odd_totals(harvest: Harvest, model: Model) -> Iterator[tuple[str, float, float]]:
-    """Each odd season, overall, in one area or in one sex of it: its name, its kill, and the usual kill."""
+def _odd_totals(harvest: Harvest, model: Model) -> Iterator[tuple[str, tuple[str, float, float]]]:
+    """Each odd season, overall, in one area or in one sex of it: its area, then its name, kill and usual kill."""
     grid, effort, kill = model.grid, harvest.effort_by_cell, harvest.spread()
     design = model.population.vulnerability[harvest.step].design.matrix.reshape(*kill.shape, -1)
     is_fitted = (harvest.rows.cover.T @ harvest.weights["count"] > 0).reshape(kill.shape)
@@ -201,7 +213,9 @@ def _odd_totals(harvest: Harvest, model: Model) -> Iterator[tuple[str, float, fl
                 if not named[year_index, cells].any() and expected[ordinary].sum() < 0.1 * usual:
                     season = np.outer(grid.years == grid.years[year_index], labels == label)
                     named |= season
-                    yield seasons_in_words(season, grid), float(total[year_index]), usual
+                    area, *others = set(grid.area[cells])
+                    words = seasons_in_words(season, grid)
+                    yield "" if others else area, (words, float(total[year_index]), usual)
 
 
 def _outlying_years(kill: Array, exposure: Array, design: Array) -> Iterator[tuple[int, float]]:

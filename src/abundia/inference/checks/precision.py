@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from abundia.errors import listing
 from abundia.inference.optimum import Optimum
 from abundia.inference.prior_influence import (
     DECISIVE_FACTOR,
@@ -34,7 +33,7 @@ def precision(optimum: Optimum, tables: Tables) -> Iterator[Check]:
     last = tables["abundance"].iloc[-1]
     cv = last["se"] / max(last["estimate"], 1e-9)
     level = graded(cv, caution=WIDE_CV, unreliable=USELESS_CV)
-    finding = f"Abundance in {last['year']:.0f} has a CV of {f'{cv:.0%}' if cv < 10 else 'over 1,000%'}"
+    finding = f"Abundance in {last['year']:.0f} has a CV of {cv_in_words(cv)}"
     if level == "ok":
         yield Check("precision", level, f"{finding}, which is precise enough for management.")
     else:
@@ -47,16 +46,10 @@ def precision(optimum: Optimum, tables: Tables) -> Iterator[Check]:
         yield Check(
             "precision", level, f"{finding}, {consequence}. {_confounding(optimum)}{_remedy(optimum)}"
         )
-    areas = tables["areas"]
-    latest = areas[areas["year"] == last["year"]]
-    imprecise = latest["area"][~(latest["se"] <= USELESS_CV * latest["estimate"])]
-    if level != "unreliable" and len(latest) > 1 and len(imprecise):
-        yield Check(
-            "area-precision",
-            "caution",
-            f"In {listing(imprecise)} the CV is over {USELESS_CV:.0%}. Do not base a "
-            f"{'quota' if optimum.model.harvests else 'decision'} on that estimate.",
-        )
+
+
+def cv_in_words(cv: float) -> str:
+    return f"{cv:.0%}" if cv < 10 else "over 1,000%"
 
 
 def prior_dependence(optimum: Optimum, influence: PriorInfluence) -> Iterator[Check]:
@@ -115,11 +108,13 @@ def auxiliary_data(optimum: Optimum) -> Iterator[Check]:
         if yearly_kill < FEW_ANIMALS
         else "With no"
     )
+    has_index = any(table.key == "index" and table.fitted for table in model.observations)
+    index = " An index shows the trend, but not the number." * has_index
     yield Check(
         "auxiliary-data",
         "caution",
         f"{opening} telemetry, marks or survey of abundance, a small population hunted hard looks much like "
-        "a large one hunted lightly. Add one of those.",
+        f"a large one hunted lightly. Add one of those.{index}",
     )
 
 

@@ -33,40 +33,41 @@ def unseen_classes(optimum: Optimum, tables: Tables) -> Iterator[Check]:
     if not model.harvests:
         return
     taken, surveyed = _recorded_kill(model), _surveyed_cells(model)
-    unseen: dict[str, Mask] = {}
-    for name, cells, least_kill in _candidate_groups(grid, taken):
-        already_named = any(others[cells].all() for others in unseen.values())
+    unseen: dict[str, dict[str, Mask]] = {}
+    for area, name, cells, least_kill in _candidate_groups(grid, taken):
+        already_named = any(others[cells].all() for groups in unseen.values() for others in groups.values())
         if taken[cells].sum() < least_kill and not surveyed[cells].any() and not already_named:
-            unseen[name] = cells
-    if not unseen:
-        return
-    cells = np.any(list(unseen.values()), axis=0)
+            unseen.setdefault(area, {})[name] = cells
     numbers = optimum.trajectory.numbers[0][-grid.size :, 0]
-    recorded = f"only {number(taken[cells].sum())} in the harvest" if taken[cells].any() else "none harvested"
-    # An unseen young class is still linked to the next by survival. An unseen sex or area has no such link.
-    whole_groups = any(not grid.oldest[group].sum() < grid.youngest[group].sum() for group in unseen.values())
-    yield Check(
-        "unseen-class",
-        "unreliable" if whole_groups else "caution",
-        f"No data count the {listing(unseen)} ({recorded}), so their part of the total is a guess that "
-        f"its interval does not cover. The rest number about {rounded(numbers[~cells].sum())} in "
-        f"{grid.years[-1]}; the table of classes gives them. Add a survey, a ratio or collars that include "
-        "the missing animals, or leave their rows out with where.",
-    )
+    for area, groups in unseen.items():
+        cells = np.any(list(groups.values()), axis=0)
+        kill = taken[cells].sum()
+        recorded = f"only {number(kill)} in the harvest" if kill else "none harvested"
+        # An unseen young class is linked to the next by survival. An unseen sex or area has no such link.
+        is_whole = any(grid.oldest[group].sum() >= grid.youngest[group].sum() for group in groups.values())
+        yield Check(
+            "unseen-class",
+            "unreliable" if is_whole else "caution",
+            f"No data count the {listing(groups)} ({recorded}), so their part of the total is a guess that "
+            f"its interval does not cover. The rest number about {rounded(numbers[~cells].sum())} in "
+            f"{grid.years[-1]}; the table of classes gives them. Add a survey, a ratio or collars that "
+            "include the missing animals, or leave their rows out with where.",
+            area,
+        )
 
 
-def _candidate_groups(grid: StateGrid, taken: Array) -> Iterator[tuple[str, Mask, float]]:
-    """Each area, sex and young class: its name, its cells, and the least kill that shows its number."""
+def _candidate_groups(grid: StateGrid, taken: Array) -> Iterator[tuple[str, str, Mask, float]]:
+    """Each area, sex and young class: its area if any, name, cells, and the least kill that shows it."""
     for area in grid.areas if len(grid.areas) > 1 else ():
-        yield f"animals of {area}", grid.area == area, FEWEST_IN_AREA * len(grid.years)
+        yield area, f"animals of {area}", grid.area == area, FEWEST_IN_AREA * len(grid.years)
     for sex in grid.classes if len(grid.classes) > 1 else ():
-        yield f"{sex}s", grid.sex == sex, HARDLY_SEEN * taken[grid.sex != sex].sum()
+        yield "", f"{sex}s", grid.sex == sex, HARDLY_SEEN * taken[grid.sex != sex].sum()
     labels = list(dict.fromkeys(grid.label[np.argsort(grid.age, kind="stable")]))
     for label in labels:
         cells = grid.label == label
         older = [taken[grid.label == other].sum() for other in labels[labels.index(label) + 1 :]]
         # Old classes are rare by nature, so only a class that is rarer than an older one is flagged.
-        yield f'animals of age "{label}"', cells, HARDLY_SEEN * older[0] if older else 0.0
+        yield "", f'animals of age "{label}"', cells, HARDLY_SEEN * older[0] if older else 0.0
 
 
 def _recorded_kill(model: Model) -> Array:
@@ -169,4 +170,5 @@ def unmatched_counts(optimum: Optimum) -> Iterator[Check]:
                 f'In {name}, {grid.years[year]} has {number(in_class[year])} of age "{grid.label[cell]}"'
                 f"{who}, where the other years suggest about {rounded(expected)}. "
                 "No other count can confirm it, so it goes straight into the estimate: check the records.",
+                grid.area[cell],
             )

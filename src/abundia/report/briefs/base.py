@@ -12,7 +12,7 @@ from abundia.io.formatting import MISSING, rounded
 from abundia.report.figures import Chart
 from abundia.report.glossary import Term, terms_in
 from abundia.report.page import columns
-from abundia.results.verdict import Level
+from abundia.results.verdict import Level, worst
 
 # The limit is 1,200. The rest is room for the date, the page numbers and other ways of counting.
 MOST_WORDS = 1120
@@ -176,7 +176,10 @@ def findings(checks: Sequence[tuple[str, str]]) -> Findings:
 
 def how_sure(result: Any, *opening: Block) -> list[Block]:
     """The meaning of the verdict, and the checks that led to it."""
-    return [*opening, Paragraph(VERDICT_MEANINGS[result.verdict]), findings(result._warnings())]
+    meaning, warnings = VERDICT_MEANINGS[result.verdict], result._warnings()
+    if worst(level for level, _ in warnings) != result.verdict:
+        meaning = f"For the total: {meaning[0].lower()}{meaning[1:]} Some units have a worse verdict."
+    return [*opening, Paragraph(meaning), findings(warnings)]
 
 
 def interval(lower: float, upper: float) -> str:

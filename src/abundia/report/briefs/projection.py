@@ -16,7 +16,7 @@ from abundia.report.briefs.base import (
 )
 from abundia.report.briefs.fit import assumptions
 from abundia.report.figures import Charts
-from abundia.results.verdict import worst
+from abundia.results.verdict import checks_in, overall
 
 # How a projection marks the warnings that it took over from its fit.
 _OF_THE_FIT = "The fit: "
@@ -43,7 +43,10 @@ def _starting_point(result: Projection) -> str:
     if result.past.empty:
         start = whole(result._starting_number)
         return f"The numbers and rates were stated, not estimated from data. They start from {start} animals."
-    verdict = worst(level for level, message in result._warnings() if message.startswith(_OF_THE_FIT))
+    checks = checks_in(result.checks)
+    verdict = overall(
+        check for check in checks if check.level == "ok" or check.message.startswith(_OF_THE_FIT)
+    )
     return f"{last_estimate(result.past)} The fit's own verdict is “{verdict}”."
 
 
