@@ -1,4 +1,4 @@
-"""Read the seasons that a harvest table shows to have been closed."""
+"""Read the seasons that a harvest table or a survey of hunters shows to have been closed."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,18 +13,26 @@ from abundia.numerics.backend import Array, Mask
 from abundia.observation.base import Observation
 from abundia.observation.closures import unexplained_zeros
 from abundia.observation.harvest import Harvest
+from abundia.observation.harvest_survey import HarvestSurvey
 from abundia.process.population import Population
 from abundia.process.states import StateGrid
 
 # For each kind of data that can show a kill, the field that does.
-_KILL_FIELDS = {"telemetry": "harvested", "harvest_survey": "estimate", "marks": "examined"}
+_KILL_FIELDS = {
+    "telemetry": "harvested",
+    "harvest_survey": "estimate",
+    "marks": "examined",
+    "harvest": "count",
+}
+_REOPENING = " A multiple of the last year's effort leaves it closed; a rate or a quota opens it."
 
 
 def with_closed_seasons(
     population: Population, observations: Sequence[Observation], loaded: LoadedAnalysis, notes: list[str]
 ) -> tuple[Population, list[Observation]]:
     """Zeros that chance does not explain are closed seasons, or missing counts if other data show a hunt."""
-    revised, hunted = list(observations), {}
+    revised = list(observations)
+    hunted: dict[str, Array] = {}
     for i, harvest in enumerate(observations):
         if not isinstance(harvest, Harvest):
             continue
@@ -37,7 +45,7 @@ def with_closed_seasons(
             # The published estimators take the table as it stands. A check names the zeros.
             revised[i] = replace(harvest, doubtful=zeros)
             continue
-        doubtful = _contradicted(zeros, harvest, observations, alone=len(population.vulnerability) == 1)
+        doubtful = _contradicted(zeros, harvest, observations, len(population.vulnerability))
         closed = zeros & ~doubtful
         whole_sexes = _filled(closed | (harvest.effort_by_cell == 0), grid.area_sex) & closed
         data = dict(harvest.data)
@@ -49,7 +57,28 @@ def with_closed_seasons(
         revised[i] = replace(harvest, data=data, weights=weights, closed=closed, doubtful=doubtful)
         if closed.any():
             notes.append(_note(harvest, closed))
+    for i, survey in enumerate(observations):
+        if isinstance(survey, HarvestSurvey) and survey.fitted and len(survey.zeros):
+            closed, doubtful = _zeros_of_survey(survey, observations, population)
+            revised[i] = replace(survey, doubtful=doubtful)
+            if closed.any():
+                hunted |= {step: hunted.get(step, 1.0) * (1.0 - closed.ravel()) for step in survey.steps}
+                notes.append(
+                    f"{survey.file}: The kill is zero in {seasons_in_words(closed, population.grid)}, so the "
+                    f"season was read as closed there.{_REOPENING * bool(closed[-1].any())}"
+                )
     return replace(population, hunted=hunted), revised
+
+
+def _zeros_of_survey(
+    survey: HarvestSurvey, observations: Sequence[Observation], population: Population
+) -> tuple[Mask, Mask]:
+    """Years by cells: the zeros that are closed seasons, and those where other data show a kill."""
+    rows = survey.zeros
+    zeros = (rows.cover.sum(axis=0) > 0).reshape(-1, population.grid.size)
+    shown = _shown_killed(zeros, survey.steps, observations, len(population.vulnerability))
+    doubtful = (rows.cover.T @ rows.sum(1.0 * shown.ravel()) > 0).reshape(zeros.shape)
+    return zeros & ~doubtful, doubtful
 
 
 def seasons_in_words(chosen: Mask, grid: StateGrid) -> str:
@@ -76,19 +105,25 @@ def _filled(chosen: Mask, labels: np.ndarray) -> Mask:
     return np.logical_and.reduceat(chosen, firsts, axis=1)[:, labels]
 
 
-def _contradicted(zeros: Mask, harvest: Harvest, observations: Sequence[Observation], *, alone: bool) -> Mask:
+def _contradicted(zeros: Mask, harvest: Harvest, observations: Sequence[Observation], n_hunts: int) -> Mask:
     """The zeros of an area that has effort but no kill at all, and those where other data show a kill."""
     grid = harvest.grid
     no_kill = (harvest.rows.cover.T @ harvest.data["count"] == 0).reshape(zeros.shape)
-    contradicted = zeros & harvest.effort_is_stated & _filled(no_kill, grid.area_index)
-    for other in observations:
-        steps = getattr(other, "steps", [getattr(other, "step", None)])
-        if _KILL_FIELDS.get(other.key) in other.data and (
-            steps == [harvest.step] or (alone and steps == [None])
-        ):
+    with_effort = zeros & harvest.effort_is_stated & _filled(no_kill, grid.area_index)
+    others = [other for other in observations if other is not harvest]
+    return with_effort | _shown_killed(zeros, [harvest.step], others, n_hunts)
+
+
+def _shown_killed(zeros: Mask, steps: list[str], others: Sequence[Observation], n_hunts: int) -> Mask:
+    """The zeros of these steps in which another table has animals killed."""
+    shown = np.zeros_like(zeros)
+    for other in others:
+        its_steps = set(getattr(other, "steps", [getattr(other, "step", None)]))
+        is_within = its_steps <= set(steps) or (its_steps == {None} and len(steps) == n_hunts)
+        if _KILL_FIELDS.get(other.key) in other.data and is_within:
             killed = (other.data[_KILL_FIELDS[other.key]] > 0) & (other.rows.sum(1.0 - zeros.ravel()) == 0)
-            contradicted |= (other.rows.cover.T @ (killed * other.fitted * 1.0) > 0).reshape(zeros.shape)
-    return contradicted
+            shown |= (other.rows.cover.T @ (killed * other.fitted * 1.0) > 0).reshape(zeros.shape)
+    return shown
 
 
 def _without_effort(harvest: Harvest, closed: Mask) -> Array:
@@ -104,6 +139,4 @@ def _note(harvest: Harvest, closed: Mask) -> str:
         "large counts, so the season was read as closed there. If the kill was only not recorded, leave "
         'those counts blank and set blanks = "missing".'
     )
-    if closed[-1].any():
-        note += " A multiple of the last year's effort leaves it closed; a rate or a quota opens it."
-    return note
+    return note + _REOPENING * bool(closed[-1].any())

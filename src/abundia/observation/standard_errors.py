@@ -1,5 +1,7 @@
 """The error of an estimate, however a table states it, as an SD on the log scale."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -16,6 +18,11 @@ ERROR_COLUMNS = (
     Column("upper", "positive", False, aliases=("ucl", "uci", "high")),
     Column("level", "positive", False, aliases=("confidence",)),
 )
+# For a survey that may find nothing, and then states an error of zero.
+ERRORS_FROM_ZERO = tuple(
+    replace(column, kind="number") if column.name in ("se", "cv", "upper") else column
+    for column in ERROR_COLUMNS
+)
 
 
 def log_sd(dataset: Input, frame: pd.DataFrame, column: str, context: ModelContext) -> Array | None:
@@ -28,6 +35,8 @@ def log_sd(dataset: Input, frame: pd.DataFrame, column: str, context: ModelConte
         if is_wrong.any():
             raise dataset.table.error(frame.index[is_wrong][0], name, problem)
 
+    for name, error in (("se", se), ("cv", cv), ("upper", upper)):
+        refuse(error <= 0, name, "it must be above zero. Correct it.")
     if dataset.source.sigma is not None:
         return np.full(len(frame), dataset.source.sigma)
     refuse(cv > 5, "cv", "a CV is a fraction here. Write 0.15 for 15%.")
@@ -67,6 +76,6 @@ def estimates_with_errors(dataset: Input, frame: pd.DataFrame, context: ModelCon
             None,
             None,
             "an estimate needs its error. Add a column se, or lower and upper, or set sigma in the analysis. "
-            "A count of unknown accuracy can be dataset as an index.",
+            "A count of unknown accuracy can be given as an index.",
         )
     return {"estimate": numbers(frame, "estimate"), "sigma": sigma}

@@ -16,6 +16,7 @@ from abundia.model.seasons import seasons_in_words
 from abundia.numerics.backend import Array, Mask
 from abundia.observation.base import Input
 from abundia.observation.harvest import Harvest
+from abundia.observation.harvest_survey import HarvestSurvey
 from abundia.process.states import StateGrid
 from abundia.results.verdict import Check, Level
 
@@ -158,6 +159,26 @@ def odd_seasons(model: Model) -> Iterator[Check]:
             for area, season in _odd_totals(harvest, model):
                 by_area.setdefault(area, []).append(season)
             yield from (_odd_kills(harvest, model, *item) for item in by_area.items())
+    for survey in model.observations:
+        if isinstance(survey, HarvestSurvey) and survey.fitted:
+            yield from _survey_gaps(survey, model)
+
+
+def _survey_gaps(survey: HarvestSurvey, model: Model) -> Iterator[Check]:
+    for area, seasons in _by_area(survey.doubtful, model.grid):
+        message = (
+            f"{survey.file}: the kill is zero in {seasons}, but other data show animals taken, so those rows "
+            "were left out. Correct one of the tables."
+        )
+        yield Check("odd-season", "caution", message, area)
+    tables = [table for table in model.observations if isinstance(table, Harvest | HarvestSurvey)]
+    covered = np.sum([table.rows.cover.sum(axis=0) for table in tables], axis=0) > 0
+    for area, seasons in _by_area(survey.unlisted & ~covered.reshape(survey.unlisted.shape), model.grid):
+        message = (
+            f"{survey.file}: there is no row for {seasons}, so that kill was taken to be as in other years. "
+            'If the season was closed, add rows of 0. If the kill is not known, set blanks = "missing".'
+        )
+        yield Check("odd-season", "caution", message, area)
 
 
 def _by_area(seasons: Mask | None, grid: StateGrid) -> Iterator[tuple[str, str]]:
@@ -190,7 +211,7 @@ def _odd_kills(harvest: Harvest, model: Model, area: str, seasons: list[tuple[st
 
 
 def _odd_totals(harvest: Harvest, model: Model) -> Iterator[tuple[str, tuple[str, float, float]]]:
-    """Each odd season, overall, in one area or in one sex of it: its area, then its name, kill and usual kill."""
+    """Each odd season of all areas, of one, or of a sex in one: its area, name, kill and usual kill."""
     grid, effort, kill = model.grid, harvest.effort_by_cell, harvest.spread()
     design = model.population.vulnerability[harvest.step].design.matrix.reshape(*kill.shape, -1)
     is_fitted = (harvest.rows.cover.T @ harvest.weights["count"] > 0).reshape(kill.shape)
