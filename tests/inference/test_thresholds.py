@@ -14,13 +14,13 @@ from scipy import stats
 
 import abundia
 from abundia.diagnostics import retrospective, self_test
-from abundia.inference.checks import convergence, goodness_of_fit, precision
+from abundia.inference.checks import convergence, goodness_of_fit, precision, units
 from abundia.inference.posterior import Posterior
 from abundia.inference.posterior_predictive import predictive_checks
 from abundia.inference.prior_influence import PriorInfluence
 from abundia.model.bounds import Bound
 from abundia.model_selection import compare
-from abundia.results.verdict import worst
+from abundia.results.verdict import overall, worst
 
 
 @pytest.fixture(scope="module")
@@ -50,10 +50,19 @@ def test_precision(fit, optimum, cv, expected):
     assert level(precision.precision(optimum, tables), "precision") == expected
 
 
-@pytest.mark.parametrize(("cv", "expected"), [(0.499, "ok"), (0.501, "caution")])
-def test_precision_of_an_area(fit, optimum, cv, expected):
-    areas = table(year=fit.abundance["year"].max(), area=["A", "B"], estimate=100.0, se=[1, 100 * cv])
-    assert level(precision.precision(optimum, tables_of(fit, areas=areas)), "area-precision") == expected
+@pytest.mark.parametrize(
+    ("cv", "of_area", "of_total"),
+    [
+        (0.249, "ok", "ok"),
+        (0.251, "caution", "ok"),
+        (0.499, "caution", "ok"),
+        (0.501, "unreliable", "caution"),
+    ],
+)
+def test_precision_of_an_area(cv, of_area, of_total):
+    checks = list(units.area_precision(table(year=2020, area=["A", "B"], estimate=100.0, se=[1, 100 * cv])))
+    assert units.area_verdicts(checks, ["A", "B"])["verdict"].tolist() == ["ok", of_area]
+    assert overall(checks) == of_total
 
 
 @pytest.mark.parametrize(

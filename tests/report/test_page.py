@@ -13,7 +13,8 @@ from markupsafe import escape
 from models import SAMPLES
 
 import abundia
-from abundia.inference.areas import areas_concerned, join_checks
+from abundia.inference.areas import join_checks
+from abundia.inference.checks.units import area_precision, area_verdicts
 from abundia.report.glossary import TERMS
 from abundia.report.kinds import page_of
 from abundia.report.sections import layout
@@ -37,12 +38,17 @@ def fit():
         for name, (size, cv, _) in UNITS.items()
     ]
     trends = pd.DataFrame([trend for *_, trend in UNITS.values()], columns=["estimate", "lower", "upper"])
-    stored._run.settings["model"]["areas"] = "separate"
+    areas = pd.concat(areas, ignore_index=True)
+    checks = [
+        *join_checks({"Unit 1": [Check("priors", "unreliable", "Too few data.")]}),
+        *area_precision(areas),
+    ]
     return replace(
         stored,
-        areas=pd.concat(areas, ignore_index=True),
+        areas=areas,
         period_trends=trends.assign(area=list(UNITS), period="last five years", first=2016, last=2020),
-        checks=check_table(join_checks({"Unit 1": [Check("priors", "unreliable", "Too few data.")]})),
+        checks=check_table(checks),
+        verdicts=area_verdicts(checks, list(UNITS)),
     )
 
 
@@ -53,16 +59,16 @@ def page(fit):
 
 def test_falling_and_doubtful_units_come_first(fit):
     assert [(unit.name, unit.marks) for unit in overview(fit).rows] == [
-        ("Unit 2", ["▼ falling"]),
+        ("Unit 2", ["✓ ok", "▼ falling"]),
         ("Unit 1", ["✕ unreliable"]),
-        ("Unit 9", ["△ doubtful"]),
-        ("Unit 10", []),
+        ("Unit 9", ["△ caution"]),
+        ("Unit 10", ["✓ ok"]),
     ]
 
 
-def test_every_unit_of_an_unreliable_joint_fit_is_marked(fit, monkeypatch):
-    monkeypatch.setitem(fit.settings["model"], "areas", "joint")
-    assert {unit.verdict for unit in overview(fit).rows} == {"unreliable"}
+def test_a_fault_of_the_whole_fit_marks_every_unit(fit):
+    verdicts = area_verdicts([Check("priors", "unreliable", "Too few data.")], list(UNITS))
+    assert {unit.verdict for unit in overview(replace(fit, verdicts=verdicts)).rows} == {"unreliable"}
 
 
 def test_the_table_of_units_has_an_order_for_each_header(page):
@@ -108,9 +114,3 @@ def test_linking_terms_changes_no_text(pieces):
 def test_the_manual_lists_the_same_terms():
     text = (Path(__file__).parents[2] / "docs" / "glossary.md").read_text(encoding="utf-8")
     assert [term.name for term in TERMS if f"| {term.name} | {term.meaning} |" not in text] == []
-
-
-@given(st.sets(st.sampled_from(["1", "11", "North", "North 1", "A: b", "St. Anne"]), min_size=1))
-def test_the_areas_of_a_joined_check_are_recovered(names):
-    (check,) = join_checks({name: [Check("x", "caution", "In 11, North is odd.")] for name in sorted(names)})
-    assert set(areas_concerned(check.message, ["1", "11", "North", "North 1", "A: b", "St. Anne"])) == names

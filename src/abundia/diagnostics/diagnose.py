@@ -267,7 +267,9 @@ def quick_checks(base_fit: BaseFit, seed: int) -> Iterator[Check]:
 def _failure_checks(diagnostic: Diagnostic, reasons: Sequence[str], n_trials: int) -> list[Check]:
     if not reasons:
         return []
-    is_tolerable = len(reasons) <= _TOLERATED_FAILURE_SHARE * n_trials
+    # Random trials stand in for each other. Any other failure leaves a question unanswered.
+    is_random = diagnostic.name in ("jitter", "self_test")
+    is_tolerable = is_random and len(reasons) <= _TOLERATED_FAILURE_SHARE * n_trials
     finding = (
         f'In "{diagnostic.title}", {len(reasons)} of {n_trials} refits failed, and its findings leave them '
         "out."

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from abundia.diagnostics.base import BaseFit, Diagnostic, Row, level_change, most_notable, nested_z
+from abundia.inference.omission import keeping
 from abundia.inference.optimum import Optimum
 from abundia.model.model import Model
 from abundia.numerics.backend import TINY, Array, Mask
@@ -40,15 +41,9 @@ def _trials(model: Model, _: int) -> list[Row]:
 def _run(base_fit: BaseFit, trial: Row, rng: np.random.Generator) -> list[Row]:
     full, name = base_fit.optimum, trial["name"]
     year = int(name) if trial["kind"] == "year" else None
-    observations = [
-        observation.only(
-            observation.rows.year != year
-            if year is not None
-            else np.full(len(observation.rows), observation.name != name)
-        )
-        for observation in full.model.observations
-    ]
-    reduced = base_fit.refit(full.model.observing(observations))
+    reduced = base_fit.refit(
+        keeping(full.model, lambda table: table.name != name if year is None else table.rows.year != year)
+    )
     # Without its counts, the omitted year's recruits are undetermined, so compare only the other years.
     other_years = full.model.grid.years != year
     relative_change = level_change(full, reduced, other_years)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from abundia.diagnostics.base import BaseFit, Diagnostic, Row, nested_z, yearly_abundance
+from abundia.inference.omission import keeping
 from abundia.inference.optimum import Optimum
 from abundia.model.model import Model
 from abundia.observation.marray import MArray
@@ -41,11 +42,7 @@ def _fit_until(base_fit: BaseFit, last: int) -> Optimum:
         model.estimator.by_cohort
         or any(table.removes or isinstance(table, MArray) for table in model.observations)
     ):
-        return base_fit.refit(
-            model.observing(
-                [observation.only(observation.rows.year <= last) for observation in model.observations]
-            )
-        )
+        return base_fit.refit(keeping(model, lambda table: table.rows.year <= last))
     return _rebuild_until(base_fit, last)
 
 

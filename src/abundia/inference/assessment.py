@@ -1,13 +1,13 @@
 """Fits one model, tabulates its estimates and runs the verdict's checks."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from abundia.config.files import LoadedAnalysis
-from abundia.errors import FitError
+from abundia.errors import FitError, listing
 from abundia.inference.anchors import anchor_information
 from abundia.inference.baselines import baseline_table
 from abundia.inference.checks import (
@@ -33,9 +33,10 @@ from abundia.inference.posterior_predictive import predictive_checks, predictive
 from abundia.inference.prior_influence import prior_influence, prior_table
 from abundia.inference.profiles import PROFILE_COLUMNS, Profiler, use_profile_intervals
 from abundia.inference.summaries import Tables, residuals, tabulate
+from abundia.inference.unrecorded import with_unrecorded_kill
 from abundia.numerics.optimize.solve import one_thread
 from abundia.observation.base import Input
-from abundia.results.verdict import Check
+from abundia.results.verdict import Check, worst
 
 
 class FitSummary(NamedTuple):
@@ -45,6 +46,8 @@ class FitSummary(NamedTuple):
     loglik: float | None
     n_parameters: int
     evaluations: int
+    last_total: float
+    with_unrecorded_kill: float
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,12 @@ def assess(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors: boo
         optimum, scores = fit_and_tune(loaded, inputs, spare_priors=spare_priors)
         assessment = _examine_posterior(optimum) if loaded.analysis.fit.method == "mcmc" else examine(optimum)
     assessment.tables.update(smoothing=scores, baselines=baseline_table(optimum.model))
+    if len(untried := scores["rate"][scores["score"].isna()].unique()):
+        message = (
+            f"Refits failed for some weights of smoothing of {listing(untried)}, so the weight was chosen "
+            "among the rest. Check it in the table of smoothing, or state one."
+        )
+        assessment.checks.append(Check("refits", "caution", message))
     return assessment
 
 
@@ -94,9 +103,9 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
     anchored = model.grid.years[anchor_information(model, optimum.trajectory) > 0]
     tables["vulnerability"]["anchored"] = tables["vulnerability"]["year"].isin(anchored)
     tables["priors"] = prior_table(optimum, influence)
-    if model.analysis.fit.intervals == "profile":
-        use_profile_intervals(optimum, tables)
     profiler = Profiler(optimum)
+    if model.analysis.fit.intervals == "profile":
+        use_profile_intervals(profiler, optimum, tables)
     profiles = [profiler.table(name) for name in model.analysis.fit.profiles]
     tables["profiles"] = (
         pd.concat(profiles, ignore_index=True)
@@ -104,7 +113,7 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
         else pd.DataFrame(columns=list(PROFILE_COLUMNS)).astype(PROFILE_COLUMNS)
     )
     checks = [
-        *convergence.convergence(optimum, gap),
+        *_convergence(optimum, gap),
         *convergence.approximation(optimum),
         *convergence.identifiability(optimum),
         *convergence.bounds(optimum),
@@ -128,19 +137,39 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
         *goodness_of_fit.unfitted_data(tables),
         *harvest_records.odd_seasons(model),
     ]
+    if profiler.failed:
+        message = (
+            f"Some refits failed in the profile of {listing(dict.fromkeys(profiler.failed))}, so it may stop "
+            'short, and an interval from it may be too narrow. Compare with intervals = "normal".'
+        )
+        checks.append(Check("refits", "caution", message))
     if len(model.grid.areas) == 1:
         checks = [check._replace(area="") for check in checks]
     summary = FitSummary(
-        model.notes, optimum.loglik, optimum.n_parameters, optimum.solution.stats.evaluations
+        model.notes,
+        optimum.loglik,
+        optimum.n_parameters,
+        optimum.solution.stats.evaluations,
+        float(optimum.totals[-1]),
+        with_unrecorded_kill(optimum),
     )
-    return Assessment(optimum, summary, tables, checks, gap)
+    return Assessment(optimum, summary, tables, checks, gap or 0.0)
 
 
-def _optimizer_gap(optimum: Optimum) -> float:
+def _convergence(optimum: Optimum, gap: float | None) -> Iterator[Check]:
+    for check in convergence.convergence(optimum, gap or 0.0):
+        if gap is None:
+            failure = "The refit by the default optimiser failed, so there may be a better optimum."
+            check = Check(check.id, worst([check.level, "caution"]), f"{check.message} {failure}")
+        yield check
+
+
+def _optimizer_gap(optimum: Optimum) -> float | None:
+    """None if the default optimiser fails."""
     if optimum.solution.stats.optimizer == "auto":
         return 0.0
     try:
         best = Optimum.of(optimum.model, seed=1, objective=optimum.objective, optimizer="auto")
     except FitError:
-        return 0.0
+        return None
     return max(optimum.solution.value - best.solution.value, 0.0)

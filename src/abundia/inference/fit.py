@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from abundia.config.files import AnalysisSource, LoadedAnalysis, open_analysis
 from abundia.errors import FitError, InputError
 from abundia.inference.areas import AreaInputs, join_checks, join_tables, split_by_area
@@ -103,7 +105,7 @@ def fit_tables(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors:
     trend = plain(tables["trends"].iloc[0][["estimate", "lower", "upper"]].to_dict())
     return Fit(
         title=title_of(loaded, inputs),
-        summary=summarise(tables, checks, verdicts, model.analysis.model),
+        summary=summarise(tables, checks, verdicts, model.analysis.model, _unrecorded_error(assessments)),
         checks=check_table(checks),
         verdicts=verdicts,
         notes=list(dict.fromkeys(note for summary in summaries for note in summary.notes)),
@@ -159,6 +161,13 @@ def _assess_areas(
         )
         for area, error in errors.items()
     ]
+
+
+def _unrecorded_error(assessments: Mapping[str, Assessment]) -> float:
+    """The relative error of the last total if some kill is unrecorded, or NaN if the model allows for it."""
+    fitted = np.array([each.summary.last_total for each in assessments.values()])
+    true = np.array([each.summary.with_unrecorded_kill for each in assessments.values()])
+    return np.nan if np.isnan(true).all() else fitted.sum() / np.where(np.isnan(true), fitted, true).sum() - 1
 
 
 def _with_chosen_settings(model: Model, *, is_joint: bool) -> LoadedAnalysis:

@@ -13,6 +13,7 @@ from abundia.errors import FitError
 from abundia.inference.boundary import indices_without_se
 from abundia.inference.optimum import Optimum
 from abundia.model.bounds import Bound, loosened
+from abundia.model.model import Model
 from abundia.model.objective import flat
 from abundia.numerics.autodiff.chain_rule import Joint
 from abundia.numerics.autodiff.evaluate import Call
@@ -39,6 +40,8 @@ class PriorInfluence:
     down: float
     up: float
     """The factors on abundance when the priors together are moved by one SD, in the worst direction."""
+    refit_failed: bool = False
+    """If so, those factors are only a linear approximation."""
 
 
 def prior_influence(optimum: Optimum) -> PriorInfluence:
@@ -61,14 +64,25 @@ def prior_influence(optimum: Optimum) -> PriorInfluence:
     norm = float(np.linalg.norm(effects))
     # The linear approximation serves for a small effect. One near a threshold is measured by refitting.
     linear = norm < np.log(NEGLIGIBLE_FACTOR if shares.sum() > DOMINANT_SHARE else NOTABLE_FACTOR) / 2
-    factors = []
+    factors, failed = [], False
     for sign in (-1, 1):
         change = sign * norm
-        if not linear and (unknowns := reoptimize(solution, shifted_data(sign * effects / norm))) is not None:
-            totals = optimum.totals_in(Call(solution.graph.outputs)(unknowns, solution.problem.data)[0])
-            change = _change_in_level(optimum, totals)
+        if not linear:
+            try:
+                moved = replace(model, shifts=model.shifts + sign * effects / norm * prior_sds)
+                change = _change_in_level(optimum, _totals_of(moved, optimum))
+            except FitError:
+                failed = True
         factors.append(float(np.exp(min(change, 50))))
-    return PriorInfluence(effects, shares, *factors)
+    return PriorInfluence(effects, shares, factors[0], factors[1], failed)
+
+
+def _totals_of(moved: Model, optimum: Optimum) -> Array:
+    """By a quick search from the optimum, or else by a full refit."""
+    solution = optimum.solution
+    if (unknowns := reoptimize(solution, flat(moved.inputs))) is None:
+        return optimum.refit(moved).totals
+    return optimum.totals_in(Call(solution.graph.outputs)(unknowns, solution.problem.data)[0])
 
 
 def prior_table(optimum: Optimum, influence: PriorInfluence) -> pd.DataFrame:

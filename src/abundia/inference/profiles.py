@@ -57,6 +57,8 @@ class Profiler:
     def __init__(self, optimum: Optimum) -> None:
         self._optimum, model = optimum, optimum.model
         named = [parameter for parameter in model.parameters.named if parameter.index is not None]
+        self.failed: list[str] = []
+        """The quantity of each refit that failed."""
         self._links: dict[str, Link] = {parameter.name: parameter.working for parameter in named}
         self._links |= {f"abundance[{year}]": LOG for year in model.grid.years}
         ones, indices = (
@@ -153,6 +155,7 @@ class Profiler:
                 model, seed=1, objective=self._objective, start=start_from.solution.unknowns, optimizer="auto"
             )
         except FitError:
+            self.failed.append(list(self._links)[index])
             return None
         reached = float(constraint.targets(constrained.trajectory)[index, 0])
         return _ProfilePoint(
@@ -187,14 +190,14 @@ class Profiler:
         return np.where(sds > 1e-5, np.minimum(sds, 1.0), 0.1)
 
 
-def use_profile_intervals(optimum: Optimum, tables: dict[str, pd.DataFrame]) -> None:
+def use_profile_intervals(profiler: Profiler, optimum: Optimum, tables: dict[str, pd.DataFrame]) -> None:
     """Replace the intervals of abundance and of the parameters."""
-    profiler, model = Profiler(optimum), optimum.model
+    model, unused = optimum.model, optimum.solution.unused
     if model.counts_animals:
         intervals = [profiler.interval(f"abundance[{year}]") for year in model.grid.years]
         tables["abundance"][["lower", "upper"]] = intervals
         if len(model.grid.areas) == 1:
             tables["areas"][["lower", "upper"]] = intervals
     for row, parameter in enumerate(model.parameters.named):
-        if parameter.index is not None and parameter.index not in optimum.solution.unused:
+        if parameter.index is not None and parameter.index not in unused:
             tables["parameters"].loc[row, ["lower", "upper"]] = profiler.interval(parameter.name)

@@ -14,12 +14,14 @@ from abundia.inference.checks.drift import TREND_RESTS_ON_DRIFT
 from abundia.inference.checks.units import area_precision, area_verdicts
 from abundia.inference.refit import FitProvenance
 from abundia.inference.trends import ALL_YEARS
+from abundia.inference.unrecorded import UNRECORDED_SHARE
 from abundia.io.formatting import rounded
 from abundia.results.base import Result
 from abundia.results.reading import RESULT_FILE, finish_saving, read_result
 from abundia.results.verdict import LEVELS, Check, change, checks_in, overall
 
 _MOST_NAMED = 8
+_LEAST_ERROR = 0.02
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -119,9 +121,13 @@ class Fit(Result):
 
 
 def summarise(
-    tables: Mapping[str, pd.DataFrame], checks: Sequence[Check], verdicts: pd.DataFrame, options: ModelOptions
+    tables: Mapping[str, pd.DataFrame],
+    checks: Sequence[Check],
+    verdicts: pd.DataFrame,
+    options: ModelOptions,
+    unrecorded_error: float,
 ) -> str:
-    """The last year's abundance, any units with another verdict, and the trends."""
+    """The last year's abundance, any units with another verdict, the trends, and what rests on the kill."""
     verdict = overall(checks)
     last = tables["abundance"].iloc[-1]
     if np.isnan(last["estimate"]):
@@ -145,7 +151,24 @@ def summarise(
         else f"There were {size}."
     )
     trends = tables["period_trends"].query("area == ''").dropna(subset="estimate")
-    return " ".join([size_sentence, *_other_verdicts(verdicts, verdict), *_trend_sentences(trends, checks)])
+    return " ".join(
+        [
+            size_sentence,
+            *_other_verdicts(verdicts, verdict),
+            *_trend_sentences(trends, checks),
+            *_unrecorded_sentence(unrecorded_error),
+        ]
+    )
+
+
+def _unrecorded_sentence(error: float) -> Iterator[str]:
+    if np.isfinite(error):
+        effect = (
+            f"the estimate is about {abs(error):.0%} too {'low' if error < 0 else 'high'}"
+            if abs(error) >= _LEAST_ERROR
+            else f"that moves the estimate by under {_LEAST_ERROR:.0%}"
+        )
+        yield f"Every kill is taken to be on record; if {UNRECORDED_SHARE:.0%} are not, {effect}."
 
 
 def _other_verdicts(verdicts: pd.DataFrame, of_total: str) -> Iterator[str]:

@@ -31,8 +31,9 @@ RELATED = {
     **dict.fromkeys(_VAGUE, _VAGUE),
     "odd-season": _MISFIT,
     "closure": _MISFIT,
-    "steady-vulnerability": _MISFIT.keys() - {"outlier"},
-    **dict.fromkeys(_MISFIT, _MISFIT),
+    # One wrong record needs its own remedy, and rarely explains a conflict between whole data sets.
+    **dict.fromkeys(("steady-vulnerability", "conflict", "leave-out-data"), _MISFIT.keys() - {"outlier"}),
+    **dict.fromkeys(("outlier", "fit"), _MISFIT),
 }
 # Each of these has a remedy of its own to copy or act on, so another area's message cannot stand for it.
 _OWN_REMEDY = ("area-years", "area-failed")

@@ -12,6 +12,7 @@ from scipy import sparse, special
 
 from abundia.errors import FitError
 from abundia.inference.anchors import information
+from abundia.inference.omission import free_scales, keeping, refit_with_sds_held
 from abundia.inference.optimum import Optimum
 from abundia.numerics.backend import TINY, Array
 from abundia.observation.base import Observation
@@ -65,6 +66,11 @@ def conflicts(optimum: Optimum) -> Iterator[Check]:
     findings, changing = [], "vulnerability" if optimum.model.harvests else "a rate"
     for observation in dict.fromkeys(contrast.observation for contrast in suspects):
         if (without := _fit_without(optimum, observation)) is None:
+            message = (
+                f"The {observation.name} data may conflict with the others, but the refit without them "
+                "failed, so that could not be tested. Fit again without them, and compare the estimates."
+            )
+            findings.append(Check("conflict", "caution", message))
             continue
         its_contrasts = [contrast for contrast in contrasts if contrast.observation is observation]
         values, sampling, predicted = _evaluate(without, its_contrasts)
@@ -89,7 +95,9 @@ def _contrasts(optimum: Optimum) -> Iterator[Contrast]:
             # The fates of a multinomial add up to its trials, so all of them together say nothing.
             if not weights.any() or (isinstance(distribution, Multinomial) and (positions >= 0).all()):
                 continue
-            yield Contrast(observation, field, weights)
+            # An index fits any level, by its scale.
+            if not free_scales(optimum.model, observation):
+                yield Contrast(observation, field, weights)
             years = np.unique(positions[weights > 0])
             if len(years) > 1:
                 late = positions >= years[len(years) // 2]
@@ -139,13 +147,10 @@ def _evaluate(optimum: Optimum, contrasts: Sequence[Contrast]) -> tuple[Array, A
 
 
 def _fit_without(optimum: Optimum, omitted: Observation) -> Optimum | None:
-    model = optimum.model
-    rest = [
-        observation.only(np.full(len(observation.rows), observation is not omitted))
-        for observation in model.observations
-    ]
+    model = keeping(optimum.model, lambda observation: observation is not omitted)
     try:
-        return optimum.refit(model.observing(rest))
+        # Only its own rows measure the scatter of an index, and a stock has several to refit.
+        return refit_with_sds_held(optimum, model) if free_scales(model, omitted) else optimum.refit(model)
     except FitError:
         return None
 
@@ -167,4 +172,5 @@ def _conflict_check(contrast: Contrast, value: float, changing: str) -> Check:
         f"The {name} data {finding}, by more than chance explains. One data set or prior is biased, or "
         f"{changing} has changed more than the model allows. Fit without each in turn to see how much it "
         "matters, and correct or drop the one that you trust least.",
+        areas.pop() if len(areas := set(observation.rows.area)) == 1 else "",
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from abundia.errors import FitError
 from abundia.inference.delta_method import Normal
+from abundia.inference.omission import keeping
 from abundia.inference.optimum import Optimum
 from abundia.inference.summaries import Tables
 from abundia.numerics.backend import TINY, Array
@@ -31,12 +32,16 @@ def closure(optimum: Optimum, tables: Tables) -> Iterator[Check]:
     # With a table of ages at harvest, the check for conflicts makes the same comparison.
     if model.harvests or "catch" in fitted or not (fitted & set(_COUNTS) and has_vital_data):
         return
-    uncounted = [
-        table.only(np.full(len(table.rows), table.key not in _COUNTS)) for table in model.observations
-    ]
+    uncounted = keeping(model, lambda table: table.key not in _COUNTS)
     try:
-        own_growth, own_se = _log_growth(optimum.refit(model.observing(uncounted)), by_chance_too=False)
+        own_growth, own_se = _log_growth(optimum.refit(uncounted), by_chance_too=False)
     except FitError:
+        yield Check(
+            "closure",
+            "caution",
+            "The refit without the counts failed, so it is not known whether they agree with the "
+            "population's own births and deaths. Add data or priors on survival and young.",
+        )
         return
     growth, se = _log_growth(optimum, by_chance_too=True)
     gap = growth - own_growth

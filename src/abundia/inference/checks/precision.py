@@ -61,10 +61,13 @@ def prior_dependence(optimum: Optimum, influence: PriorInfluence) -> Iterator[Ch
         f"moving the priors by one standard deviation changes abundance by {change(influence.down)} to "
         f"{change(influence.up)}"
     )
+    if influence.refit_failed:
+        effect += " (a rough figure, since a refit with the priors moved failed)"
     share = float(influence.shares.sum())
     largest_factor = max(influence.up, 1 / max(influence.down, 1e-9))
     if largest_factor < (NEGLIGIBLE_FACTOR if share > DOMINANT_SHARE else NOTABLE_FACTOR):
-        yield Check("priors", "ok", f"The estimate of abundance depends mainly on the data: {effect}.")
+        message = f"The estimate of abundance depends mainly on the data: {effect}."
+        yield Check("priors", "caution" if influence.refit_failed else "ok", message)
         return
     main_priors = optimum.model.parameters.in_words(
         uses[i].name
