@@ -82,6 +82,7 @@ def test_a_stored_folder_opens_and_can_be_saved_again(name, tmp_path):
         assert list(result["estimate"]) == pytest.approx([row["estimate"] for row in record["estimates"]])
     else:
         assert all(getattr(result, key) == record[key] for key in ("kind", "verdict", "summary"))
+        assert set(result.checks["area"]) <= {""}
     assert abundia.save(result, tmp_path).is_file()
 
 

@@ -9,9 +9,12 @@ as.data.frame.abundia_result <- function(x, ...) attr(x, "headline")
 
 summary.abundia_result <- function(object, ...) {
   tables <- Filter(function(field) is.data.frame(field) && nrow(field), unclass(object))
-  checks <- object$checks
+  # With many units, the checks that each one passed would bury the rest.
+  checks <- object$checks[object$checks$level != "ok" | !nzchar(object$checks$area), ]
+  units <- if (identical(object$kind, "fit")) object$verdicts
   new_summary(
     headline = c(object$title, paste0(toupper(object$verdict), ". ", object$summary)),
+    Units = sprintf("%s: %s", units$area, units$verdict),
     Checks = sprintf("%s (%s): %s", checks$id, checks$level, checks$message),
     Assumptions = object$notes,
     Tables = paste(names(tables), collapse = ", ")

@@ -188,6 +188,7 @@ def test_a_season_is_odd_beyond_a_factor_of_three(year, factor, odd):
 def test_an_odd_season_of_one_area_names_it():
     short = with_counts(CLOSED, [2012], [8, 6, 15])
     (objection,) = odd_seasons(model_of(pd.concat([short.assign(area="North"), OPEN.assign(area="South")])))
+    assert objection.area == "North"
     assert "2012 in North" in objection.message
 
 

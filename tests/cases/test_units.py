@@ -69,7 +69,7 @@ def test_the_unit_is_named_and_the_copied_remedy_gives_the_truth(harvest, years,
     before = abundia.fit(analysis(harvest, fitted=fitted, telemetry=COLLARS))
     objection = check(before, "area-years")
     assert before.verdict != "ok" and objection["message"].startswith('"Cedar Gap"')
-    assert years in objection["message"]
+    assert years in objection["message"] and objection["area"] == "Cedar Gap"
     after = abundia.fit(analysis(harvest, copied([objection["message"]]), fitted, telemetry=COLLARS))
     control = abundia.fit(analysis(CONTROL, fitted=fitted, telemetry=COLLARS.replace("Birch Hollow", BOTH)))
     assert check(after, "area-years") is None

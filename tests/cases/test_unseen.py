@@ -72,6 +72,7 @@ def test_an_area_is_hardly_seen_below_one_animal_a_year(animals, doubted):
     harvest = pd.concat([HERD["harvest"].assign(area="North"), sparse])
     fit = abundia.fit(harvest, telemetry=HERD["telemetry"].assign(area="North"))
     found = check(fit, "unseen-class")
+    assert found is None or f"animals of {found['area']} (" in found["message"]
     assert (found is not None and "South" in found["message"]) == doubted
 
 

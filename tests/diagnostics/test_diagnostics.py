@@ -47,7 +47,7 @@ def fit(data):
 def test_sound_data_pass_everything(fit):
     diagnosis = abundia.diagnose(fit, replicates=60, starts=3, jobs=1)
     assert diagnosis.parts["verdict"].tolist() == ["ok"] * 6 and diagnosis.parts["failures"].sum() == 0
-    assert set(fit.checks["message"]) < set(diagnosis.checks["message"])
+    assert set(map(tuple, fit.checks.to_numpy())) < set(map(tuple, diagnosis.checks.to_numpy()))
     figures = diagnosis.statistics.set_index("name")
     assert figures["value"]["self_test_coverage"] > 0.95 - 3 * np.sqrt(0.95 * 0.05 / 60)
     assert abs(figures["value"]["self_test_bias"]) < 0.04 + 3 * figures["se"]["self_test_bias"]

@@ -33,6 +33,8 @@ def test_an_area_that_cannot_be_fitted_is_named_and_stops_no_other():
     fit = separately(pd.concat([UNITS, empty]))
     assert fit.verdict == "unreliable" and "Lake could not be fitted" in check(fit, "area-failed")["message"]
     assert fit.areas["area"].unique().tolist() == ["Unit 9", "Unit 10"]
+    worst = fit.verdicts.query("verdict == 'unreliable'")["area"].tolist()
+    assert worst == [check(fit, "area-failed")["area"]] == ["Lake"]
 
 
 def test_a_count_of_all_areas_cannot_go_into_separate_fits():

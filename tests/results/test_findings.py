@@ -1,3 +1,5 @@
+import pytest
+
 from abundia.results.findings import findings
 from abundia.results.verdict import Check
 
@@ -11,6 +13,12 @@ def test_the_cause_comes_first_and_the_gravest_check_is_given_in_full():
     ((level, message, members),) = findings(checks)
     assert level == "unreliable" and set(members) == set(checks)
     assert message == "<auxiliary-data> <priors> The same cause may be why the interval is wide."
+
+
+@pytest.mark.parametrize("symptom", ["outlier", "conflict", "fit", "predictive", "plausibility"])
+def test_an_odd_season_explains_any_misfit(symptom):
+    (finding,) = findings([caution(symptom), caution("odd-season")])
+    assert finding.message.startswith("<odd-season> The same cause")
 
 
 def test_unrelated_and_passed_checks_stay_apart():

@@ -85,7 +85,9 @@ def fit_tables(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors:
         ]
     checks = [*changing_areas(loaded, inputs), *checks]
     checks += minor_areas(checks, tables["areas"], kill_by_area(inputs))
-    verdicts = area_verdicts(checks, [*tables["areas"]["area"].unique(), *(check.area for check in failures)])
+    tables["verdicts"] = area_verdicts(
+        checks, [*tables["areas"]["area"].unique(), *(check.area for check in failures)]
+    )
     summaries = [assessment.summary for assessment in assessments.values()]
     model = first.optimum.model if first.optimum else assemble(*inputs_by_area[first_area], spare_priors=True)
     provenance = FitProvenance.of(
@@ -105,9 +107,8 @@ def fit_tables(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors:
     trend = plain(tables["trends"].iloc[0][["estimate", "lower", "upper"]].to_dict())
     return Fit(
         title=title_of(loaded, inputs),
-        summary=summarise(tables, checks, verdicts, model.analysis.model, _unrecorded_error(assessments)),
+        summary=summarise(tables, checks, model.analysis.model, _unrecorded_error(assessments)),
         checks=check_table(checks),
-        verdicts=verdicts,
         notes=list(dict.fromkeys(note for summary in summaries for note in summary.notes)),
         trend=trend,
         loglik=sum(logliks) if logliks else None,

@@ -123,11 +123,13 @@ class Fit(Result):
 def summarise(
     tables: Mapping[str, pd.DataFrame],
     checks: Sequence[Check],
-    verdicts: pd.DataFrame,
     options: ModelOptions,
-    unrecorded_error: float,
+    unrecorded: float = np.nan,
 ) -> str:
-    """The last year's abundance, any units with another verdict, the trends, and what rests on the kill."""
+    """The last year's abundance, any units with another verdict, and the trends.
+
+    `unrecorded` is the relative error of that abundance if some of the kill is not on record.
+    """
     verdict = overall(checks)
     last = tables["abundance"].iloc[-1]
     if np.isnan(last["estimate"]):
@@ -154,9 +156,9 @@ def summarise(
     return " ".join(
         [
             size_sentence,
-            *_other_verdicts(verdicts, verdict),
+            *(_other_verdicts(tables["verdicts"], verdict) if "verdicts" in tables else ()),
             *_trend_sentences(trends, checks),
-            *_unrecorded_sentence(unrecorded_error),
+            *_unrecorded_sentence(unrecorded),
         ]
     )
 

@@ -1,7 +1,7 @@
 """Checks as a person reads them: one finding for each cause, however many checks and areas show it."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from abundia.errors import listing
@@ -24,7 +24,7 @@ _MISFIT = {
 }
 _SYMPTOMS = _VAGUE | _MISFIT
 # Each cause, the likeliest first, with the checks that it can set off.
-RELATED = {
+RELATED: dict[str, Collection[str]] = {
     "auxiliary-data": (*_VAGUE, "plausibility"),
     "unseen-class": _VAGUE,
     "anchor": _VAGUE,
@@ -34,6 +34,7 @@ RELATED = {
     # One wrong record needs its own remedy, and rarely explains a conflict between whole data sets.
     **dict.fromkeys(("steady-vulnerability", "conflict", "leave-out-data"), _MISFIT.keys() - {"outlier"}),
     **dict.fromkeys(("outlier", "fit"), _MISFIT),
+    **dict.fromkeys(("predictive", "plausibility"), ()),
 }
 # Each of these has a remedy of its own to copy or act on, so another area's message cannot stand for it.
 _OWN_REMEDY = ("area-years", "area-failed")
