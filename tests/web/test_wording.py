@@ -48,6 +48,12 @@ def harvest(text):
             Draft((HARVEST,), {"model": {"census": "pre-breeding", "recruitment": "mean"}}),
             'Set "What sets the number of young?" to "The number of breeders" on the Life cycle tab',
         ),
+        (
+            Draft(
+                (HARVEST, UploadedTable("harvest_survey", "s.csv", b"year,estimate,se\n2016,9,1\n2017,,\n"))
+            ),
+            'Or answer "A blank count is"',
+        ),
         (Draft((HARVEST,), {"model": {"stages": {"a": {}, "b": {}}}}), None),
         (Draft((UploadedTable("depletion", "a.csv", b"catch\n9\n5\n3\n"),)), 'under "Correct the columns"'),
     ],

@@ -62,6 +62,7 @@ _PHRASES = {
         f"Mark the columns of the classes, or the one column of ages, {_COLUMNS}"
     ),
     r"give its header as columns\.\w+ in the analysis file": f"say which it is {_COLUMNS}",
+    r"Or add blanks = .* to harvest_survey in .*": f'Or answer "A blank count is" {_READING}.',
     r"In the analysis file say": "Say",
     r"Add a table, as in harvest = \S+\"": "Add a table",
     r"Add drift\(1 \| year\) to the formula(?: for vulnerability)?": (
