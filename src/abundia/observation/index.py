@@ -1,6 +1,6 @@
 """An index: something that rises and falls with abundance, at an unknown scale."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from abundia.numerics.links import LOG
 from abundia.observation.base import Data, Input, Observation
 from abundia.observation.distributions import Counts, Distribution, LogNormal
 from abundia.observation.indexing import ModelContext, numbers
-from abundia.observation.standard_errors import ERRORS_FROM_ZERO, log_sd
+from abundia.observation.standard_errors import ERROR_COLUMNS, log_sd
 from abundia.observation.stock_survey import YEAR_FRACTION, Sighting, with_model_ages
 from abundia.process.parameters.priors import half_normal
 from abundia.process.parameters.rates import Rate
@@ -20,12 +20,17 @@ from abundia.process.parameters.vector import Group, Parameter
 from abundia.process.trajectory import Trajectory
 
 _COUNT_MODELS = ("poisson", "negative-binomial")
+# A survey that saw nothing states an error of zero.
+_ERROR_COLUMNS = tuple(
+    replace(column, kind="number") if column.name in ("se", "cv", "upper") else column
+    for column in ERROR_COLUMNS
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Index(Observation):
     key = "index"
-    columns = (Column("value", "count", aliases=("index", "count")), *ERRORS_FROM_ZERO, YEAR_FRACTION)
+    columns = (Column("value", "count", aliases=("index", "count")), *_ERROR_COLUMNS, YEAR_FRACTION)
     options = ("after", "classes", "errors", "sigma", "lag", "formula")
     error_models = (*Observation.error_models, *_COUNT_MODELS)
 
@@ -112,6 +117,9 @@ def _stated_errors(dataset: Input, frame: pd.DataFrame, context: ModelContext) -
     positive = numbers(frame, "value") > 0
     if not positive.any():
         raise dataset.table.error(None, "value", "it is zero in every year, which shows no trend. Remove it.")
+    for name in ("se", "cv", "upper"):
+        if (wrong := positive & (numbers(frame, name) <= 0)).any():
+            raise dataset.table.error(frame.index[wrong][0], name, "it must be above zero. Correct it.")
     if (stated := log_sd(dataset, frame[positive], "value", context)) is None:
         return None
     sigma = np.full(len(frame), stated.max())
