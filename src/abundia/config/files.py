@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from abundia.config.base import UnknownKeyError
 from abundia.config.schema import FORMAT, Analysis
+from abundia.config.upgrade import upgraded
 from abundia.errors import InputError, suggest
 from abundia.io import decode
 from abundia.io.export import plain
@@ -90,7 +91,7 @@ def validate(content: Mapping[str, Any], origin: str) -> Analysis:
             "Install a newer one."
         )
     try:
-        return Analysis.model_validate(content)
+        return Analysis.model_validate(upgraded(content))
     except ValidationError as error:
         raise InputError(f"{origin}: {explain(error)}") from None
 
@@ -160,6 +161,9 @@ def settings_of(analysis: Analysis, files: Mapping[str, Sequence[str]] | None = 
             entries.append({"file": file, **options} if options else file)
         data[key] = entries[0] if len(entries) == 1 else entries
     settings = analysis.model_dump(exclude={"data", "candidates"}, exclude_none=True)
+    if "model" not in analysis.model.recruitment.model_fields_set:
+        # Written out, the placeholder would no longer be left to the default.
+        del settings["model"]["recruitment"]["model"]
     # A candidate overrides only the keys that it states.
     settings["candidates"] = {
         name: candidate.model_dump(exclude_unset=True, exclude_none=True)

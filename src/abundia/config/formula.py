@@ -6,14 +6,15 @@ from functools import lru_cache
 from itertools import product
 from typing import Literal, NoReturn
 
+from abundia.errors import listing
 from abundia.io.limits import MAX_FORMULA_LENGTH
 
 _TOKEN = re.compile(r"\s*(`[^`]+`|[^\W\d]\w*|[01](?![\d.])|[~+:*|()])")
 _MAX_TERMS = 64
 _GRAMMAR = 'Join names with +, : and *, as in "~ age + trend + log(snow) + (1 | year)"'
 
-Process = Literal["independent", "rw", "drift", "ar1"]
-_TIME_SERIES: tuple[Process, ...] = ("rw", "drift", "ar1")
+Process = Literal["independent", "rw", "drift", "smooth", "ar1"]
+_TIME_SERIES: tuple[Process, ...] = ("rw", "drift", "smooth", "ar1")
 _ABRUPT = "abrupt"
 _RANDOM_FUNCTIONS = (*_TIME_SERIES, _ABRUPT)
 
@@ -43,7 +44,7 @@ class RandomTerm:
     @property
     def walks(self) -> bool:
         """Whether each effect is the one before plus a step, with no mean to return to."""
-        return self.process in ("rw", "drift")
+        return self.process in ("rw", "drift", "smooth")
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,8 @@ class _Parser:
             return Variable(name)
         if name != "log":
             raise ValueError(
-                f"{name}() is not allowed in a formula. The only functions are log, rw, drift, ar1 and abrupt"
+                f"{name}() is not allowed in a formula. The only functions are log, "
+                f"{listing(_RANDOM_FUNCTIONS)}"
             )
         variable = Variable(self._name(), logged=True)
         self._expect(")")

@@ -17,6 +17,8 @@ from abundia.config.projection import (
 from abundia.io import Source
 
 FORMAT = 1
+# The edition of the default model. A saved analysis records it, so that its fit can always be repeated.
+FIRST_DEFAULTS, DEFAULTS = 1, 2
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -100,6 +102,7 @@ def _sexes(stated: Any) -> Any:
 class ModelOptions(Section):
     """A value of None is a default that depends on the data or on the estimator."""
 
+    defaults: Annotated[int, Field(ge=FIRST_DEFAULTS, le=DEFAULTS)] = DEFAULTS
     estimator: Literal["integrated", "cohort", "horvitz-thompson", "chi-square"] = "integrated"
     vulnerability: FormulaText | None = None
     steady_vulnerability: bool | None = None
@@ -278,6 +281,12 @@ class Analysis(Section):
     scenarios: Annotated[dict[str, Scenario], Field(max_length=MOST_SCENARIOS)] = Field(default_factory=dict)
     objectives: Objectives | None = None
     surveys: Annotated[dict[str, Survey], Field(max_length=100)] = Field(default_factory=dict)
+
+    @property
+    def has_latest_defaults(self) -> bool:
+        """They need priors, so maximum likelihood and the published estimators keep the first edition."""
+        has_priors = self.model.estimator == "integrated" and self.fit.method != "ml"
+        return has_priors and self.model.defaults == DEFAULTS
 
     @model_validator(mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from abundia.config.files import LoadedAnalysis
 from abundia.errors import listing
 from abundia.estimators.registry import ESTIMATORS
 from abundia.model.covariates import with_covariates
-from abundia.model.defaults import with_defaults
+from abundia.model.defaults import shows_unrecorded_kill, with_defaults
 from abundia.model.dimensions import lay_out
 from abundia.model.formula_notes import formula_notes
 from abundia.model.inputs import COVARIATES
@@ -33,6 +34,7 @@ from abundia.process.cycle import Cycle
 from abundia.process.exploitation import Exploitation
 from abundia.process.parameters.design import Places
 from abundia.process.parameters.priors import normal_on
+from abundia.process.parameters.random_effects import EffectPriors
 from abundia.process.parameters.rates import Rate, declare_rate
 from abundia.process.parameters.vector import Parameters, Unknown
 from abundia.process.population import Population
@@ -41,6 +43,8 @@ from abundia.process.stochasticity import LatentNormal
 
 # Below this many animals in an area, chance in births and deaths is fitted by default.
 _FEW_ANIMALS = 500
+# Where no table measures reporting, its median is 97%, and it is below 72% once in twenty times.
+_NEARLY_ALL_RECORDED = normal_on(LOGIT, 3.5, 1.55)
 
 
 def assemble(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors: bool = False) -> Model:
@@ -52,12 +56,20 @@ def assemble(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors: b
     parameters = Parameters(analysis.priors, defaults=analysis.fit.method != "ml", origin=loaded.origin)
     estimator, steps = ESTIMATORS[options.estimator], tuple(options.steps or ())
     breeding = breeding_cells(loaded, grid, LifeCycleBuilder(loaded, grid, parameters))
-    overdispersed = options.counts == "negative-binomial"
-    context = ModelContext(Cycle(grid, steps, ()), parameters, breeding, overdispersed, loaded.origin, notes)
+    context = ModelContext(
+        Cycle(grid, steps, ()),
+        parameters,
+        breeding,
+        overdispersed=options.counts == "negative-binomial",
+        origin=loaded.origin,
+        notes=notes,
+        extra_survey_error=analysis.has_latest_defaults,
+    )
     grid = with_covariates([dataset for dataset in inputs if dataset.key == COVARIATES], context)
     grid = with_schedules(loaded, inputs, replace(context, cycle=Cycle(grid, steps, ())))
 
-    vulnerability, survival, reporting = _rates(loaded, grid, parameters, notes)
+    vulnerability, survival = _rates(loaded, grid, parameters, notes)
+    reporting = _reporting(loaded, inputs, grid, parameters, notes)
     builder = LifeCycleBuilder(loaded, grid, parameters)
     growth = builder.growth()
     cycle = Cycle(grid, steps, (*builder.movement(), growth), relative_hazards=builder.relative_hazards())
@@ -168,7 +180,7 @@ def _declare_noise(population: Population, parameters: Parameters) -> Indices:
 
 def _rates(
     loaded: LoadedAnalysis, grid: StateGrid, parameters: Parameters, notes: list[str]
-) -> tuple[dict[str, Rate], Rate, Rate | None]:
+) -> tuple[dict[str, Rate], Rate]:
     options, steps = loaded.analysis.model, loaded.analysis.model.steps or []
     common = Places.everywhere(grid), parameters
     hunts = [step for step in steps if step.kind == "harvest"]
@@ -199,17 +211,23 @@ def _rates(
             role="nuisance",
             origin=loaded.origin,
         )
-    if not options.reporting:
-        return vulnerability, survival, None
-    prior = normal_on(LOGIT, 1.0, 2.0)
-    reporting = declare_rate(
-        "reporting",
-        options.reporting,
-        *common,
-        link=LOGIT,
-        default=prior,
-        role="nuisance",
-        origin=loaded.origin,
-        sd_scale=2.0,
+    return vulnerability, survival
+
+
+def _reporting(
+    loaded: LoadedAnalysis, inputs: Sequence[Input], grid: StateGrid, parameters: Parameters, notes: list[str]
+) -> Rate | None:
+    declare = partial(
+        declare_rate, "reporting", link=LOGIT, origin=loaded.origin, effect_priors=EffectPriors(sd_scale=2.0)
     )
-    return vulnerability, survival, reporting
+    common = Places.everywhere(grid), parameters
+    if formula := loaded.analysis.model.reporting:
+        return declare(formula, *common, default=normal_on(LOGIT, 1.0, 2.0), role="nuisance")
+    if not shows_unrecorded_kill(loaded.analysis, inputs):
+        return None
+    notes.append(
+        "The collars and the survey together show how many were killed, so the share of the kill that was "
+        "recorded is estimated. If all of it was, add reporting = { fixed = 1 } to [priors]."
+    )
+    # Its posterior is far from normal, so it is maximised over and not integrated out.
+    return declare("~ 1", *common, default=_NEARLY_ALL_RECORDED, role="top")

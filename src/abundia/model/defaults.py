@@ -5,9 +5,10 @@ from typing import Any
 
 from abundia.config.files import LoadedAnalysis
 from abundia.config.formula import parse
-from abundia.config.schema import Recruitment, StepSpec
+from abundia.config.schema import Analysis, Recruitment, StepSpec
 from abundia.estimators.base import Estimator
 from abundia.estimators.registry import ESTIMATORS
+from abundia.model.default_formulas import DefaultFormulas
 from abundia.model.dimensions import BY_AGE
 from abundia.observation.base import Input
 from abundia.process.states import NATURAL_MORTALITY, StateGrid
@@ -22,14 +23,9 @@ def with_defaults(
     options, keys = analysis.model, _kinds(inputs)
     estimator = ESTIMATORS[options.estimator]
     integrated = not estimator.by_cohort
-    sexes, areas, ages = len(grid.classes) > 1, len(grid.areas) > 1, len(set(grid.label)) > 1
-    base = "~ sex" if sexes else "~ 1"
-    by_area = " + (1 | area)" * areas
-    by_age = f" + (1 | age{':sex' * sexes})" * ages
-    yearly = " + (1 | year)"
-    drift = " + drift(1 | year)" * (not options.steady_vulnerability)
-    # Only a prior tells the survival of the young from their vulnerability, and ml has none.
-    young = " + youngest" * (_has_young(grid) and analysis.fit.method != "ml")
+    method = analysis.fit.method or ("laplace" if integrated else "ml")
+    loaded = loaded.changed(fit=analysis.fit.model_copy(update={"method": method}))
+    formulas = DefaultFormulas(loaded.analysis, inputs, grid)
     if not options.steps:
         _require_kill(loaded, inputs)
     steps = options.steps or _steps(keys, hunted=bool(options.vulnerability))
@@ -38,39 +34,30 @@ def with_defaults(
     kinds = {step.kind for step in steps}
     filled: dict[str, Any] = {
         "steps": steps,
-        "survival": f"{base}{young}{yearly}{by_area}" if integrated else "~ 1",
-        "counts": "negative-binomial" if integrated else None,
+        "survival": formulas.survival if integrated else "~ 1",
+        "counts": formulas.counts if integrated else None,
         "catch_effort": estimator.catch_effort,
     }
-    if NATURAL_MORTALITY in keys:
-        filled["survival"] = "~ 1"
     if "harvest" in kinds:
-        everywhere = f"{base}{by_age}{yearly}{drift}{by_area}{' + (1 | area:year)' * areas}"
-        filled["vulnerability"] = everywhere if integrated else "~ 1"
+        filled["vulnerability"] = formulas.vulnerability if integrated else "~ 1"
     stated = any(key.casefold().startswith("reporting") for key in analysis.priors)
     if "reporting" in keys or stated or {"harvest", "harvest_survey"} <= keys:
-        filled["reporting"] = f"~ 1{yearly}"
+        filled["reporting"] = "~ 1 + (1 | year)"
     elif options.reporting:
         notes.append(
             "The reporting formula was not used: with no data or prior on it, every kill is reported."
         )
         options = options.model_copy(update={"reporting": None})
-    elif "harvest" in keys:
+    elif "harvest" in keys and not shows_unrecorded_kill(loaded.analysis, inputs):
         notes.append("Every kill was taken to be reported; add reporting data or a prior to change this.")
     options = options.model_copy(
         update={key: value for key, value in filled.items() if not getattr(options, key)}
     )
-    options = options.model_copy(update={"recruitment": _recruitment(loaded, keys, grid)})
-    recruitment = options.recruitment
+    recruitment = _recruitment(loaded, keys, formulas)
     if recruitment.model != "free" and not recruitment.formula:
-        level = "~ area" if areas and recruitment.model == "mean" else f"~ 1{by_area}"
-        # Two years hold only one year of recruits.
-        formula = level + f"{yearly}{' + (1 | area:year)' * areas}" * (len(grid.years) > 2)
-        options = options.model_copy(
-            update={"recruitment": recruitment.model_copy(update={"formula": formula})}
-        )
-    method = analysis.fit.method or ("laplace" if integrated else "ml")
-    loaded = loaded.changed(model=options, fit=analysis.fit.model_copy(update={"method": method}))
+        recruitment = recruitment.model_copy(update={"formula": formulas.recruitment(recruitment.model)})
+    loaded = loaded.changed(model=options.model_copy(update={"recruitment": recruitment}))
+    notes += formulas.notes(loaded.analysis.model) if integrated else []
     _check_steps(loaded, steps)
     _check_estimator(loaded, estimator, keys)
     _check_steady(loaded)
@@ -85,14 +72,22 @@ def _kinds(inputs: Sequence[Input]) -> set[str]:
     }
 
 
-def _recruitment(loaded: LoadedAnalysis, keys: set[str], grid: StateGrid) -> Recruitment:
+def shows_unrecorded_kill(analysis: Analysis, inputs: Sequence[Input]) -> bool:
+    """Whether one table measures the harvest rate and another the number, whose product is the whole kill."""
+    keys = _kinds([dataset for dataset in inputs if dataset.source.weight])
+    has_both = {"harvest", "telemetry"} <= keys and bool(keys & {"abundance", "marks"})
+    return has_both and analysis.has_latest_defaults
+
+
+def _recruitment(loaded: LoadedAnalysis, keys: set[str], formulas: DefaultFormulas) -> Recruitment:
     """Free recruits need a table of ages, so a counted population gets a fecundity by default."""
-    options = loaded.analysis.model
+    options, grid = loaded.analysis.model, formulas.grid
     recruitment = options.recruitment
     needs_mothers = "census" if grid.pre_breeding else "breeding_share" if options.breeding_share else None
     unaged = options.describes_life_cycle(keys) and not keys & set(BY_AGE)
-    if "model" not in recruitment.model_fields_set and (needs_mothers or unaged):
-        return recruitment.model_copy(update={"model": "per-capita"})
+    if "model" not in recruitment.model_fields_set:
+        model = "per-capita" if needs_mothers or unaged else formulas.recruitment_model
+        return recruitment.model_copy(update={"model": model})
     if (
         needs_mothers
         and recruitment.model in ("free", "mean")
@@ -127,12 +122,6 @@ def _require_kill(loaded: LoadedAnalysis, inputs: Sequence[Input]) -> None:
             "If it is a sample of the harvest, add the totals as a second harvest table, or add collars. If "
             f'it is of living animals, give it in [data] as age_sample = "{samples[0].table.filename}".'
         )
-
-
-def _has_young(grid: StateGrid) -> bool:
-    """Whether animals in their first year are a class of their own."""
-    first_classes = [classes[0] for classes in grid.classes.values() if len(classes) > 1]
-    return len(first_classes) == len(grid.classes) and all(first.last == 0 for first in first_classes)
 
 
 def _steps(keys: set[str], *, hunted: bool) -> list[StepSpec]:

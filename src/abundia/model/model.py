@@ -145,6 +145,11 @@ class Model:
         ]
         terms += [-penalty.terms(theta) * settings["weights"][i] for i, penalty in enumerate(self.smoothing)]
         terms += [-floor_penalty(trajectory.kept[step]) for step in trajectory.cycle.named("removal")]
+        for i, table in enumerate(self.observations):
+            # A class may be counted above its number if some of the count is of other ages, misread.
+            if isinstance(table, Harvest) and self.analysis.has_latest_defaults and not table.ageing_error:
+                penalty = table.shortfall_penalty(trajectory, inputs["data", i])
+                terms.append(-penalty * inputs["weights", i]["count"])
         if weight := self.analysis.model.steady_state:
             terms.append(-weight * steady_state_misfit(trajectory))
         if self.parameters.defaults:

@@ -72,6 +72,39 @@ class Binomial:
 
 
 @dataclass(frozen=True)
+class OverdispersedBinomial(Binomial):
+    """The odds of a hit vary from one sample to the next, with about this CV.
+
+    The density is Efron's (1986) double binomial, in which the sample counts as a smaller one. It is close to
+    the beta-binomial, whose log-gammas would make a fit several times slower.
+    """
+
+    cv: Value
+
+    def terms(self) -> list[Value]:
+        (binomial,), share = super().terms(), self._effective_share()
+        (best,) = Binomial(self.observed, self.trials, self.observed / (self.trials + TINY)).terms()
+        return [share * (binomial - best), best + log(share) / 2]
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        chance = np.clip(self.chance, TINY, 1 - TINY)
+        varied = rng.beta(1 / (self.cv**2 * (1 - chance)), 1 / (self.cv**2 * chance))
+        return Binomial(self.observed, self.trials, varied).draw(rng)
+
+    def tails(self) -> tuple[Array, Array]:
+        share, chance = self._effective_share(), np.clip(self.chance, 0, 1)
+        hits, misses = self.observed, self.trials - self.observed
+        below = special.betainc(share * (misses + 0.5) + 0.5, share * (hits - 0.5) + 0.5 + TINY, 1 - chance)
+        above = special.betainc(share * (hits + 0.5) + 0.5, share * (misses - 0.5) + 0.5 + TINY, chance)
+        return below * (hits > 0), above * (misses > 0)
+
+    def _effective_share(self) -> Value:
+        """The binomial variance over the whole variance."""
+        seen = (self.observed + 0.5) / (self.trials + 1)
+        return 1 / (1 + self.trials * seen * (1 - seen) * self.cv**2)
+
+
+@dataclass(frozen=True)
 class Multinomial(Binomial):
     """Rows with the same `group` are all the fates of its `trials` animals."""
 

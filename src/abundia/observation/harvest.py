@@ -13,7 +13,7 @@ from abundia.config.schema import DataSource
 from abundia.errors import listing
 from abundia.io.harvest.read import read_harvest
 from abundia.io.table import Table
-from abundia.numerics.backend import TINY, Array, Mask, Value, constant, product, stack, take
+from abundia.numerics.backend import TINY, Array, Mask, Value, constant, log, product, softplus, stack, take
 from abundia.numerics.links import LOG
 from abundia.observation.age_composition import Tallies, tally
 from abundia.observation.ageing_error import AgeingError
@@ -26,6 +26,8 @@ from abundia.process.parameters.priors import half_normal
 from abundia.process.parameters.vector import Group
 from abundia.process.states import StateGrid
 from abundia.process.trajectory import Trajectory
+
+_STEEPNESS = 40
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -146,6 +148,11 @@ class Harvest(Observation):
         return {
             "count": Counts(count, take(stack([take(mean, exact), pooled_mean]), order), take(sizes, order))
         }
+
+    def shortfall_penalty(self, trajectory: Trajectory, data: Data) -> Value:
+        """For each tally: nil until its count is nine tenths of the animals, and steep once it is all."""
+        numbers = self.rows.sum(trajectory.before(self.step))
+        return 2 * softplus(_STEEPNESS * log((data["count"] + TINY) / (numbers + TINY**0.5))) ** 2
 
     def constant(self, trajectory: Trajectory) -> float:
         """How many animals were classified, and how large a bare sample was, are taken as fixed."""

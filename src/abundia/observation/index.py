@@ -1,6 +1,6 @@
 """An index: something that rises and falls with abundance, at an unknown scale."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -8,29 +8,28 @@ import pandas as pd
 
 from abundia.io import Column
 from abundia.numerics.backend import TINY, Array
-from abundia.numerics.links import LOG
+from abundia.numerics.links import CORRELATION, LOG
 from abundia.observation.base import Data, Input, Observation
 from abundia.observation.distributions import Counts, Distribution, LogNormal
-from abundia.observation.indexing import ModelContext, numbers
-from abundia.observation.standard_errors import ERROR_COLUMNS, log_sd
+from abundia.observation.indexing import ModelContext, Rows, numbers
+from abundia.observation.standard_errors import ERRORS_FROM_ZERO, log_sd
 from abundia.observation.stock_survey import YEAR_FRACTION, Sighting, with_model_ages
-from abundia.process.parameters.priors import half_normal
+from abundia.process.parameters.priors import half_normal, normal_on
+from abundia.process.parameters.random_effects import EffectPriors
 from abundia.process.parameters.rates import Rate
 from abundia.process.parameters.vector import Group, Parameter
 from abundia.process.trajectory import Trajectory
 
 _COUNT_MODELS = ("poisson", "negative-binomial")
-# A survey that saw nothing states an error of zero.
-_ERROR_COLUMNS = tuple(
-    replace(column, kind="number") if column.name in ("se", "cv", "upper") else column
-    for column in ERROR_COLUMNS
-)
+# A survey's error carries over to the next year, with a correlation of about 0.6 (0.4 to 0.75). Near 1, the
+# survey could no longer show a trend.
+_SHARED_ERRORS = EffectPriors(correlation=normal_on(CORRELATION, 1.4, 0.3))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Index(Observation):
     key = "index"
-    columns = (Column("value", "count", aliases=("index", "count")), *_ERROR_COLUMNS, YEAR_FRACTION)
+    columns = (Column("value", "count", aliases=("index", "count")), *ERRORS_FROM_ZERO, YEAR_FRACTION)
     options = ("after", "classes", "errors", "sigma", "lag", "formula")
     error_models = (*Observation.error_models, *_COUNT_MODELS)
 
@@ -51,10 +50,16 @@ class Index(Observation):
         errors: str = source.errors or "normal"
         offset = 0.0
         if source.weight:
-            varying = [name for name in ("area", "sex", "age") if len(set(getattr(rows, name))) > 1]
-            formula = f"~ {':'.join(varying) or 1}"
+            formula = _detection_formula(rows, shares_errors=context.extra_survey_error)
             detection = context.rate(
-                dataset, "detection", formula, rows.places(context.grid), LOG, None, "nuisance"
+                dataset,
+                "detection",
+                formula,
+                rows.places(context.grid),
+                LOG,
+                None,
+                "nuisance",
+                _SHARED_ERRORS,
             )
             stated = _stated_errors(dataset, frame, context)
             errors, offset = _error_model(dataset, context, data["value"], has_errors=stated is not None)
@@ -110,6 +115,15 @@ class Index(Observation):
             (member, np.exp(ratios[column > 0].mean()))
             for member, column in zip(baseline, columns, strict=True)
         ]
+
+
+def _detection_formula(rows: Rows, *, shares_errors: bool) -> str:
+    """A scale for each series. Classes that are counted on the same trips share a good or a bad year."""
+    varying = [name for name in ("area", "sex", "age") if len(set(getattr(rows, name))) > 1]
+    formula = f"~ {':'.join(varying) or 1}"
+    if shares_errors and set(varying) - {"area"} and len(set(rows.year)) > 1:
+        formula += f" + ar1(1 | {'area:' * ('area' in varying)}year)"
+    return formula
 
 
 def _stated_errors(dataset: Input, frame: pd.DataFrame, context: ModelContext) -> Array | None:

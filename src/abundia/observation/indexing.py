@@ -16,6 +16,7 @@ from abundia.numerics.links import Link
 from abundia.process.cycle import Cycle
 from abundia.process.parameters.design import Places
 from abundia.process.parameters.priors import Prior
+from abundia.process.parameters.random_effects import USUAL_PRIORS, EffectPriors
 from abundia.process.parameters.rates import Rate, declare_rate
 from abundia.process.parameters.vector import Parameters, Role
 from abundia.process.states import StateGrid, Texts
@@ -80,6 +81,8 @@ class ModelContext:
     overdispersed: bool
     origin: str
     notes: list[str] = field(default_factory=list)
+    extra_survey_error: bool = False
+    """Whether a survey may err in a year by more than its sampling explains."""
     table_rates: dict[tuple[str, str], Rate] = field(default_factory=dict)
     """The data sets' own rates so far, by kind of data and name of table."""
 
@@ -134,8 +137,12 @@ class ModelContext:
         link: Link,
         default: Prior | None,
         role: Role,
+        effect_priors: EffectPriors = USUAL_PRIORS,
     ) -> Rate:
-        """Declare a data set's own rate, by its formula if it has one, or take that of an earlier table."""
+        """Declare a data set's own rate, by its formula if it has one, or take that of an earlier table.
+
+        `effect_priors` are for the default `formula` alone.
+        """
         if dataset.source.same_as:
             return self._shared_rate(dataset, name, places)
         full_name = name if dataset.name == dataset.key else f"{dataset.name}_{name}"
@@ -149,6 +156,7 @@ class ModelContext:
             role=role,
             origin=self.origin,
             alias=name,
+            effect_priors=USUAL_PRIORS if dataset.source.formula else effect_priors,
         )
         return rate
 

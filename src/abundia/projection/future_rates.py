@@ -46,7 +46,10 @@ def features_of(rate: Rate, theta: Array) -> dict[str, Array]:
     features = {f"{rate.name} coefficients": np.concatenate([rate.fixed(theta), *lasting])}
     for i, effect in enumerate(rate.random):
         if effect.yearly:
-            features[f"{rate.name} last {i}"] = values[i][-effect.innovations.shape[1] :]
+            width = effect.innovations.shape[1]
+            features[f"{rate.name} last {i}"] = last = values[i][-width:]
+            if effect.step_persistence:
+                features[f"{rate.name} last step {i}"] = last - values[i][-2 * width : -width]
             features[f"{SD}{rate.name} {i}"] = effect.sd.linked(theta)[effect.sd_of_series]
             if effect.correlation:
                 features[f"{rate.name} correlation {i}"] = effect.correlation.linked(theta)
@@ -69,7 +72,14 @@ def future_of(
                 sd = sd * np.sqrt(1 - persistence**2)
             year_effects.append(
                 YearEffect(
-                    effect.series[-rows:], sd, persistence, features[f"{rate.name} last {i}"], not walks
+                    effect.series[-rows:],
+                    sd,
+                    persistence,
+                    features[f"{rate.name} last {i}"],
+                    stationary=not walks,
+                    step_persistence=effect.step_persistence,
+                    last_step=features.get(f"{rate.name} last step {i}", 0.0),
+                    abrupt=effect.term.abrupt,
                 )
             )
     lasting = [

@@ -12,6 +12,7 @@ from abundia.numerics.backend import Array, Indices, group_sums
 from abundia.numerics.links import LOG, Link
 from abundia.process.cycle import Cycle
 from abundia.process.density import DensityEffect, relative_density
+from abundia.process.parameters.random_effects import stretched
 from abundia.process.states import StateGrid
 from abundia.process.steps.recruitment import RECRUITMENT_FACTOR
 from abundia.process.year import SURVIVAL
@@ -26,7 +27,10 @@ Correlate: TypeAlias = Callable[[str, int, int, Array], Array]
 
 @dataclass(frozen=True)
 class YearEffect:
-    """A yearly effect: next = persistence × last + sd × a standard normal. Arrays are series by draws."""
+    """A yearly effect: next = persistence × last + step. Arrays are series by draws.
+
+    The step is sd × a standard normal, plus step_persistence × the step before.
+    """
 
     series: Indices
     """Of each row of the rate."""
@@ -35,6 +39,9 @@ class YearEffect:
     last: Array | float = 0.0
     stationary: bool = True
     """False for a random walk, which has no mean to return to."""
+    step_persistence: float = 0.0
+    last_step: Array | float = 0.0
+    abrupt: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,18 +68,20 @@ class ProjectedRate:
         """
         values = [np.zeros_like(effect.sd) + effect.last for effect in self.year_effects]
         variances = [np.zeros_like(effect.sd) for effect in self.year_effects]
+        steps = [effect.last_step for effect in self.year_effects]
         for ahead, analogue in enumerate(analogues, first):
             eta = self.level
             for i, effect in enumerate(self.year_effects):
-                values[i] = effect.persistence * values[i]
+                steps[i] = effect.step_persistence * steps[i]
                 if rng is not None:
                     normals: Array = rng.standard_normal(effect.sd.shape)
                     if correlate:
                         normals = correlate(ahead - first, i, normals)
-                    values[i] = values[i] + effect.sd * normals
+                    steps[i] = steps[i] + effect.sd * (stretched(normals) if effect.abrupt else normals)
                 elif self.link == LOG and effect.stationary:
                     # The median of a lognormal is below its mean, and would bias growth down.
                     variances[i] = effect.persistence**2 * variances[i] + effect.sd**2
+                values[i] = effect.persistence * values[i] + steps[i]
                 eta = eta + (values[i] + variances[i] / 2)[effect.series]
             yield self._rate(eta, ahead, None if rng is None else analogue)
 

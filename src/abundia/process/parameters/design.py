@@ -98,7 +98,9 @@ class Places:
         """Each place's combination of several factors, among those that occur."""
         codes, labels = np.zeros(len(self.years), dtype=np.intp), []
         for name in names:
-            if self.is_density(name) or (factor := self.factor(name)) is None:
+            if self.is_youngest(name):
+                factor = self.number(Variable(name)).astype(np.intp), [f"not {name}", name]
+            elif self.is_density(name) or (factor := self.factor(name)) is None:
                 raise ValueError(
                     f'"{name}" is a number, so it cannot group a random effect. Use a fixed term.'
                 )

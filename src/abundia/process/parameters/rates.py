@@ -14,7 +14,7 @@ from abundia.numerics.links import Link
 from abundia.process.density import DensityEffect
 from abundia.process.parameters.design import DENSITY, Design, Places, effect_of
 from abundia.process.parameters.priors import Prior, normal_on
-from abundia.process.parameters.random_effects import RandomEffect, declare_random
+from abundia.process.parameters.random_effects import USUAL_PRIORS, EffectPriors, RandomEffect, declare_random
 from abundia.process.parameters.vector import Group, Parameters, Role
 
 # For a rise from the reference number of animals to twice that.
@@ -122,7 +122,7 @@ def declare_rate(
     role: Role,
     origin: str,
     alias: str = "",
-    sd_scale: float = 0.5,
+    effect_priors: EffectPriors = USUAL_PRIORS,
     default_value: float | None = None,
 ) -> Rate:
     """Add a rate's parameters. `default` is the prior of its baseline, unless the user states another."""
@@ -153,7 +153,7 @@ def declare_rate(
                 )
             )
         random = tuple(
-            declare_random(term, places, parameters, rate=name, alias=alias, sd_scale=sd_scale)
+            declare_random(term, places, parameters, rate=name, alias=alias, priors=effect_priors)
             for term in parsed.random
         )
         density = _declare_density(name, on_density, places, parameters, role, alias) if on_density else None

@@ -1,0 +1,159 @@
+"""The default model: the formulas that suit a population's classes and the kinds of data that it has."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from abundia.config.schema import Analysis, ModelOptions
+from abundia.model.dimensions import BY_AGE
+from abundia.observation.base import Input
+from abundia.process.states import NATURAL_MORTALITY, StateGrid
+
+# In a shorter series, a lasting change cannot be told from a run of odd years.
+_YEARS_FOR_CHANGE = 6
+
+
+@dataclass(frozen=True)
+class DefaultFormulas:
+    analysis: Analysis
+    inputs: Sequence[Input]
+    grid: StateGrid
+
+    @property
+    def counts(self) -> Literal["negative-binomial", "poisson"]:
+        """A counted kill has no error of its own. What is odd in it was in the harvest rate."""
+        options = self.analysis.model
+        if options.counts:
+            return options.counts
+        has_formula = options.vulnerability or any(step.vulnerability for step in options.steps or ())
+        has_prior = "extra_cv" in map(str.casefold, self.analysis.priors)
+        is_counted = self._is_latest and not (has_formula or has_prior or self._catch_is_estimated)
+        return "poisson" if is_counted else "negative-binomial"
+
+    @property
+    def vulnerability(self) -> str:
+        drifts, age = not self.analysis.model.steady_vulnerability, "tied_age" if self._is_latest else "age"
+        terms = [self._baseline]
+        terms += [f"(1 | {self._crossed(age, sex=True)})"] * self._has_ages
+        if not self._is_latest:
+            return _formula(
+                *terms, "(1 | year)", *["drift(1 | year)"] * drifts, *self._area_terms(yearly=True)
+            )
+        if drifts and self._catch_is_estimated:
+            # A single year's surprise is already in the error of the catch.
+            terms.append("abrupt(rw(1 | year))")
+        else:
+            terms += ["abrupt(1 | year)", *["abrupt(drift(1 | year))"] * drifts]
+        terms += self._area_terms(yearly=True)
+        if self._has_ages or self._has_sexes:
+            # Each class of a counted kill needs an effect of its own, or it could not leave as counted.
+            of_class = self._crossed("age" if self.counts == "poisson" else age, sex=True, area=True)
+            term = f"ar1(1 | {of_class}:year)"
+            terms.append(f"abrupt({term})" if self.counts == "poisson" else term)
+        return _formula(*terms)
+
+    @property
+    def survival(self) -> str:
+        if NATURAL_MORTALITY in self._keys:
+            return "~ 1"
+        # Only a prior tells the survival of the young from their vulnerability, and ml has none.
+        young = self._has_young and self.analysis.fit.method != "ml"
+        terms = [self._baseline, *["youngest"] * young, "(1 | year)"]
+        terms += [f"smooth(1 | {'youngest:' * young}year)"] * self._may_change
+        return _formula(*terms, *self._area_terms(yearly=False))
+
+    @property
+    def recruitment_model(self) -> Literal["free", "mean", "per-capita"]:
+        """Recruits follow from their mothers only if they are that year's young, and the mothers are known."""
+        is_smoothed = any(penalty.rate == "recruits" for penalty in self.analysis.smoothing)
+        if is_smoothed or not (self._may_change and self._keys & set(BY_AGE)):
+            return "free"
+        return "per-capita" if self._has_young and list(self.grid.classes) != ["male"] else "mean"
+
+    def recruitment(self, model: str) -> str:
+        by_area = self._has_areas and model == "mean"
+        terms = ["area"] if by_area else ["1", *self._area_terms(yearly=False)]
+        # Two years hold only one year of recruits.
+        if len(self.grid.years) > 2:
+            terms += ["(1 | year)", *["(1 | area:year)"] * self._has_areas]
+        if self._may_change:
+            terms.append("rw(1 | year)" if model == "mean" else "smooth(1 | year)")
+        return _formula(*terms)
+
+    def notes(self, chosen: ModelOptions) -> list[str]:
+        """What was chosen from the data, where the analysis left it open."""
+        stated, notes = self.analysis.model, []
+        if not self._is_latest:
+            return []
+        if "harvest" in self._keys and not stated.counts:
+            if chosen.counts == "poisson":
+                notes.append(
+                    "The kill was taken as counted, so each class has a harvest rate of its own in each "
+                    'year. If it is a rough estimate, set counts = "negative-binomial" in [model].'
+                )
+            elif self._catch_is_estimated:
+                notes.append(
+                    "The catch at age was taken as an estimate, with an error of its own. If it was counted "
+                    'in full, set counts = "poisson" in [model].'
+                )
+        if "model" not in stated.recruitment.model_fields_set and self.recruitment_model != "free":
+            follows = "the number of mothers" if chosen.recruitment.model == "per-capita" else "recent years"
+            notes.append(
+                f"Recruits were taken to follow {follows}, with good years, bad years and lasting change; "
+                "set recruitment in [model] to change this."
+            )
+        return notes
+
+    @property
+    def _is_latest(self) -> bool:
+        return self.analysis.has_latest_defaults
+
+    @property
+    def _may_change(self) -> bool:
+        return self._is_latest and len(self.grid.years) >= _YEARS_FOR_CHANGE
+
+    @property
+    def _keys(self) -> set[str]:
+        return {dataset.key for dataset in self.inputs}
+
+    @property
+    def _catch_is_estimated(self) -> bool:
+        """A fishery's catch at age is raised from samples of the landings, and is often in thousands."""
+        tables = [dataset.table for dataset in self.inputs if dataset.key == "harvest"]
+        has_fractions = any((table.frame["count"].dropna() % 1).any() for table in tables)
+        return any(table.ices_content for table in tables) or (
+            has_fractions and NATURAL_MORTALITY in self._keys
+        )
+
+    @property
+    def _has_sexes(self) -> bool:
+        return len(self.grid.classes) > 1
+
+    @property
+    def _has_areas(self) -> bool:
+        return len(self.grid.areas) > 1
+
+    @property
+    def _has_ages(self) -> bool:
+        return len(set(self.grid.label)) > 1
+
+    @property
+    def _has_young(self) -> bool:
+        """Whether animals in their first year are a class of their own."""
+        return all(len(classes) > 1 and classes[0].last == 0 for classes in self.grid.classes.values())
+
+    @property
+    def _baseline(self) -> str:
+        return "sex" if self._has_sexes else "1"
+
+    def _crossed(self, age: str, *, sex: bool, area: bool = False) -> str:
+        """These factors, without any that has only one level."""
+        used = {age: self._has_ages, "sex": sex and self._has_sexes, "area": area and self._has_areas}
+        return ":".join(name for name, is_used in used.items() if is_used)
+
+    def _area_terms(self, *, yearly: bool) -> list[str]:
+        return ["(1 | area)", *["(1 | area:year)"] * yearly] if self._has_areas else []
+
+
+def _formula(*terms: str) -> str:
+    return f"~ {' + '.join(terms)}"
