@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from abundia.config.files import LoadedAnalysis
-from abundia.config.schema import FIRST_DEFAULTS
 from abundia.model.build import assemble
 from abundia.model.model import Model
 from abundia.model.objective import Objective
@@ -44,7 +43,6 @@ class Optimum:
             seed=seed,
             starts=model.estimator.n_starts if start is None else 1,
             polish=options.polish,
-            keep_ridge=model.analysis.model.defaults == FIRST_DEFAULTS,
         )
         return cls(model, objective, solution)
 

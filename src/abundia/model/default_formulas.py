@@ -11,6 +11,8 @@ from abundia.process.states import NATURAL_MORTALITY, StateGrid
 
 # In a shorter series, a lasting change cannot be told from a run of odd years.
 _YEARS_FOR_CHANGE = 6
+# With less of the kill aged than this, the kill of each class is an estimate.
+_LEAST_CLASSED = 0.8
 
 
 @dataclass(frozen=True)
@@ -21,36 +23,41 @@ class DefaultFormulas:
 
     @property
     def counts(self) -> Literal["negative-binomial", "poisson"]:
-        """A counted kill has no error of its own. What is odd in it was in the harvest rate."""
+        """A kill that is counted by class has no error of its own. What is odd in it was in the rate."""
         options = self.analysis.model
         if options.counts:
             return options.counts
         has_formula = options.vulnerability or any(step.vulnerability for step in options.steps or ())
         has_prior = "extra_cv" in map(str.casefold, self.analysis.priors)
-        is_counted = self._is_latest and not (has_formula or has_prior or self._catch_is_estimated)
-        return "poisson" if is_counted else "negative-binomial"
+        is_rough = self._catch_is_estimated or self._kill_is_partly_classed
+        return (
+            "negative-binomial" if has_formula or has_prior or is_rough or not self._is_latest else "poisson"
+        )
 
     @property
     def vulnerability(self) -> str:
-        drifts, age = not self.analysis.model.steady_vulnerability, "tied_age" if self._is_latest else "age"
-        terms = [self._baseline]
-        terms += [f"(1 | {self._crossed(age, sex=True)})"] * self._has_ages
+        drifts, by_area = not self.analysis.model.steady_vulnerability, self._area_terms(yearly=True)
         if not self._is_latest:
-            return _formula(
-                *terms, "(1 | year)", *["drift(1 | year)"] * drifts, *self._area_terms(yearly=True)
-            )
-        if drifts and self._catch_is_estimated:
+            by_age = [f"(1 | {self._crossed('age')})"] * self._has_ages
+            return _formula(self._baseline, *by_age, "(1 | year)", *["drift(1 | year)"] * drifts, *by_area)
+        if self._catch_is_estimated and self.counts != "poisson":
             # A single year's surprise is already in the error of the catch.
-            terms.append("abrupt(rw(1 | year))")
+            by_year = ["abrupt(rw(1 | year))" if drifts else "abrupt(1 | year)"]
+            by_class = f"ar1(1 | {self._crossed('tied_age', area=True)}:year)"
         else:
-            terms += ["abrupt(1 | year)", *["abrupt(drift(1 | year))"] * drifts]
-        terms += self._area_terms(yearly=True)
-        if self._has_ages or self._has_sexes:
-            # Each class of a counted kill needs an effect of its own, or it could not leave as counted.
-            of_class = self._crossed("age" if self.counts == "poisson" else age, sex=True, area=True)
-            term = f"ar1(1 | {of_class}:year)"
-            terms.append(f"abrupt({term})" if self.counts == "poisson" else term)
-        return _formula(*terms)
+            by_year = ["abrupt(1 | year)", *["abrupt(drift(1 | year))"] * drifts]
+            by_class = f"abrupt(ar1(1 | {self._crossed('age', area=True)}:year))"
+        has_classes = self._has_ages or self._has_sexes
+        return _formula(self._baseline, *self._age_terms, *by_year, *by_area, *[by_class] * has_classes)
+
+    @property
+    def _age_terms(self) -> list[str]:
+        """Unless the young stand apart and the oldest are tied, the plus group can hide unseen animals."""
+        tied = f"(1 | {self._crossed('tied_age')})"
+        if not self._has_young:
+            return [tied] * self._has_ages
+        has_more_ages = any(len(classes) > 3 for classes in self.grid.classes.values())
+        return ["sex:youngest" if self._has_sexes else "youngest", *[tied] * has_more_ages]
 
     @property
     def survival(self) -> str:
@@ -64,7 +71,7 @@ class DefaultFormulas:
 
     @property
     def recruitment_model(self) -> Literal["free", "mean", "per-capita"]:
-        """Recruits follow from their mothers only if they are that year's young, and the mothers are known."""
+        """Recruits follow their mothers only if they are that year's young, and the mothers are known."""
         is_smoothed = any(penalty.rate == "recruits" for penalty in self.analysis.smoothing)
         if is_smoothed or not (self._may_change and self._keys & set(BY_AGE)):
             return "free"
@@ -88,12 +95,12 @@ class DefaultFormulas:
         if "harvest" in self._keys and not stated.counts:
             if chosen.counts == "poisson":
                 notes.append(
-                    "The kill was taken as counted, so each class has a harvest rate of its own in each "
-                    'year. If it is a rough estimate, set counts = "negative-binomial" in [model].'
+                    "The kill was taken as counted, and sudden changes in it as changes in the harvest "
+                    'rates. If it is a rough estimate, set counts = "negative-binomial" in [model].'
                 )
-            elif self._catch_is_estimated:
+            elif self._catch_is_estimated or self._kill_is_partly_classed:
                 notes.append(
-                    "The catch at age was taken as an estimate, with an error of its own. If it was counted "
+                    "The harvest by age was taken as an estimate, with an error of its own. If it was counted "
                     'in full, set counts = "poisson" in [model].'
                 )
         if "model" not in stated.recruitment.model_fields_set and self.recruitment_model != "free":
@@ -126,6 +133,16 @@ class DefaultFormulas:
         )
 
     @property
+    def _kill_is_partly_classed(self) -> bool:
+        tables = [dataset for dataset in self.inputs if dataset.key == "harvest"]
+        aged, unaged, rest, totals = (
+            sum(table.table.frame.loc[table.table.frame["kind"] == kind, "count"].sum() for table in tables)
+            for kind in ("aged", "unaged", "rest", "total")
+        )
+        is_few = aged < _LEAST_CLASSED * max(aged + unaged + rest, totals)
+        return is_few or any(table.source.sample for table in tables)
+
+    @property
     def _has_sexes(self) -> bool:
         return len(self.grid.classes) > 1
 
@@ -146,9 +163,9 @@ class DefaultFormulas:
     def _baseline(self) -> str:
         return "sex" if self._has_sexes else "1"
 
-    def _crossed(self, age: str, *, sex: bool, area: bool = False) -> str:
+    def _crossed(self, age: str, *, area: bool = False) -> str:
         """These factors, without any that has only one level."""
-        used = {age: self._has_ages, "sex": sex and self._has_sexes, "area": area and self._has_areas}
+        used = {age: self._has_ages, "sex": self._has_sexes, "area": area and self._has_areas}
         return ":".join(name for name, is_used in used.items() if is_used)
 
     def _area_terms(self, *, yearly: bool) -> list[str]:

@@ -1,10 +1,13 @@
 """Where the search for a model's optimum starts, and how far it may go."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from abundia.model.bounds import limit
 from abundia.model.model import Model
 from abundia.numerics.backend import Array
+from abundia.observation.base import Observation
 from abundia.observation.rough_numbers import ROUGH_HARVEST_RATE, rough_numbers
 from abundia.process.parameters.rates import Rate
 
@@ -30,15 +33,16 @@ def initial_values(model: Model, optimizer: str) -> Array:
         recruits = population.recruits
         later_years = [] if recruits.free is None else (guess[1:] @ recruits.entry).ravel()
         start[population.cohorts] = np.log(np.concatenate([guess[0, model.grid.at_census], later_years]))
-    return _matched_to_counts(model, start) if model.describes_life_cycle else start
+    keys = _COUNTS if model.describes_life_cycle else ("harvest",) * model.analysis.has_latest_defaults
+    return _matched_to_counts(model, start, [table for table in model.observations if table.key in keys])
 
 
-def _matched_to_counts(model: Model, start: Array) -> Array:
+def _matched_to_counts(model: Model, start: Array, counts: Sequence[Observation]) -> Array:
     """The first year's size and the fecundity, from a grid, that bring the trajectory nearest the counts.
 
     From a start that dies out or explodes, the search can lose its way among the latent values.
     """
-    population, counts = model.population, [table for table in model.observations if table.key in _COUNTS]
+    population = model.population
     if not counts or population.recruits.rate is None:
         return start
     sizes, fecundities = (grid.ravel() for grid in np.meshgrid(_SIZE_SHIFTS, _FECUNDITY_SHIFTS))

@@ -149,7 +149,9 @@ class Model:
             # A class may be counted above its number if some of the count is of other ages, misread.
             if isinstance(table, Harvest) and self.analysis.has_latest_defaults and not table.ageing_error:
                 penalty = table.shortfall_penalty(trajectory, inputs["data", i])
-                terms.append(-penalty * inputs["weights", i]["count"])
+                terms.append(
+                    -penalty * take(inputs["weights", i]["count"], np.flatnonzero(table.tallies.exact))
+                )
         if weight := self.analysis.model.steady_state:
             terms.append(-weight * steady_state_misfit(trajectory))
         if self.parameters.defaults:

@@ -13,6 +13,7 @@ from abundia.config.schema import DataSource
 from abundia.errors import listing
 from abundia.io.harvest.read import read_harvest
 from abundia.io.table import Table
+from abundia.numerics.autodiff.expressions import cut
 from abundia.numerics.backend import TINY, Array, Mask, Value, constant, log, product, softplus, stack, take
 from abundia.numerics.links import LOG
 from abundia.observation.age_composition import Tallies, tally
@@ -140,9 +141,9 @@ class Harvest(Observation):
         # The gamma noise of each class, updated by the animals known to be in it.
         rate = size + product(classified, take(mean, exact))
         updated = by_class * (size + product(classified, take(count, exact))) / rate
-        total = product(pooled_classes, updated) + TINY
-        pooled_mean = take(mean, pooled) * total / (product(pooled_classes, by_class) + TINY)
-        pooled_size = total**2 / (product(pooled_classes, updated * by_class / rate) + TINY**2)
+        total = cut(product(pooled_classes, updated)) + TINY
+        pooled_mean = take(mean, pooled) * total / (cut(product(pooled_classes, by_class)) + TINY)
+        pooled_size = total**2 / (cut(product(pooled_classes, updated * by_class / rate)) + TINY**2)
         order = np.argsort(np.concatenate([exact, pooled]))
         sizes = stack([size * constant(np.ones(len(exact)), mean), pooled_size])
         return {
@@ -150,9 +151,10 @@ class Harvest(Observation):
         }
 
     def shortfall_penalty(self, trajectory: Trajectory, data: Data) -> Value:
-        """For each tally: nil until its count is nine tenths of the animals, and steep once it is all."""
+        """For each count of one class: nil until it is nine tenths of the animals, and steep once it is all."""
         numbers = self.rows.sum(trajectory.before(self.step))
-        return 2 * softplus(_STEEPNESS * log((data["count"] + TINY) / (numbers + TINY**0.5))) ** 2
+        taken = take((data["count"] + TINY) / (numbers + TINY**0.5), np.flatnonzero(self.tallies.exact))
+        return 2 * softplus(_STEEPNESS * log(taken)) ** 2
 
     def constant(self, trajectory: Trajectory) -> float:
         """How many animals were classified, and how large a bare sample was, are taken as fixed."""

@@ -40,18 +40,11 @@ def _threads() -> Any:
 
 
 def solve(
-    problem: Problem,
-    *,
-    optimizer: str = "auto",
-    seed: int = 1,
-    starts: int = 1,
-    polish: bool = True,
-    keep_ridge: bool = False,
+    problem: Problem, *, optimizer: str = "auto", seed: int = 1, starts: int = 1, polish: bool = True
 ) -> Solution:
     """Minimise a problem. `auto` tries at least `starts` starts, and more if none converges.
 
     A latent value that ends outside a constraint is maximised over instead, so that the constraint holds.
-    A ridge that was needed only on the way to the optimum is taken off again, unless `keep_ridge`.
     """
     start_time, evaluations = time.perf_counter(), 0
     rng = np.random.default_rng(seed)
@@ -69,8 +62,6 @@ def solve(
             solution = solution if solution and optimizer != "auto" else _usable(solution)
             revised = _with_violators_as_outer(solution)
             if revised is None:
-                if problem.ridge and not keep_ridge and (exact := _without_ridge(solution)):
-                    solution, evaluations = exact, evaluations + exact.stats.evaluations
                 solution.stats = SolverStats(optimizer, evaluations, time.perf_counter() - start_time)
                 return solution
             problem = revised
@@ -83,17 +74,6 @@ def reoptimize(solution: Solution, data: Array) -> Array | None:
     with one_thread(), np.errstate(all="ignore"):
         point = newton(marginal, solution.point.outer, correction=solution.hessian_correction)
     return point.unknowns if point and not marginal.exhausted else None
-
-
-def _without_ridge(solution: Solution) -> Solution | None:
-    """The optimum of the plain Laplace approximation beside this one, if there is one."""
-    marginal = Marginal(replace(solution.problem, ridge=0.0, start=solution.unknowns))
-    marginal.budget = _BUDGET
-    point = newton(marginal, solution.point.outer, correction=solution.hessian_correction)
-    if point is None or marginal.exhausted:
-        return None
-    exact = Solution(marginal, point)
-    return exact if exact.converged and not _with_violators_as_outer(exact) else None
 
 
 def _auto(objective: PenalizedObjective, starts: int) -> Solution | None:

@@ -60,10 +60,10 @@ class Places:
         return chosen[self.cells].astype(np.intp), [f"not {name}", name]
 
     def _tied_ages(self) -> tuple[Indices, list[str]]:
-        """Age, with the oldest third of each sex's classes as one level."""
+        """Age, with the oldest third of each sex's classes as one level, and at least two of three."""
         grid, labels = self.grid, self.grid.label.astype(object)
         for sex, classes in grid.classes.items():
-            if len(tied := classes[len(classes) * 2 // 3 :]) > 1:
+            if len(tied := classes[max(min(len(classes) * 2 // 3, len(classes) - 2), 1) :]) > 1:
                 is_tied = (grid.sex == sex) & np.isin(labels, [member.label for member in tied])
                 labels[is_tied] = f"{tied[0].label} and older"
         return self._in_order_of_age(labels)
