@@ -40,24 +40,27 @@ class DefaultFormulas:
         if not self._is_latest:
             by_age = [f"(1 | {self._crossed('age')})"] * self._has_ages
             return _formula(self._baseline, *by_age, "(1 | year)", *["drift(1 | year)"] * drifts, *by_area)
-        if self._catch_is_estimated and self.counts != "poisson":
+        is_counted = self.counts == "poisson"
+        if self._catch_is_estimated and not is_counted:
             # A single year's surprise is already in the error of the catch.
             by_year = ["abrupt(rw(1 | year))" if drifts else "abrupt(1 | year)"]
             by_class = f"ar1(1 | {self._crossed('tied_age', area=True)}:year)"
         else:
             by_year = ["abrupt(1 | year)", *["abrupt(drift(1 | year))"] * drifts]
-            by_class = f"abrupt(ar1(1 | {self._crossed('age', area=True)}:year))"
+            # Each class of a counted kill needs an effect of its own, or it could not leave as counted.
+            by_class = f"abrupt(ar1(1 | {self._crossed('age', area=is_counted)}:year))"
+            by_area += ["abrupt(1 | sex:area:year)"] * (
+                self._has_sexes and self._has_areas and not is_counted
+            )
         has_classes = self._has_ages or self._has_sexes
         return _formula(self._baseline, *self._age_terms, *by_year, *by_area, *[by_class] * has_classes)
 
     @property
     def _age_terms(self) -> list[str]:
         """Unless the young stand apart and the oldest are tied, the plus group can hide unseen animals."""
-        tied = f"(1 | {self._crossed('tied_age')})"
-        if not self._has_young:
-            return [tied] * self._has_ages
         has_more_ages = any(len(classes) > 3 for classes in self.grid.classes.values())
-        return ["sex:youngest" if self._has_sexes else "youngest", *[tied] * has_more_ages]
+        factors = ["youngest"] * (self._has_young and has_more_ages) + ["tied_age"] * self._has_ages
+        return [f"(1 | {self._crossed(factor)})" for factor in factors]
 
     @property
     def survival(self) -> str:
@@ -140,7 +143,7 @@ class DefaultFormulas:
             for kind in ("aged", "unaged", "rest", "total")
         )
         is_few = aged < _LEAST_CLASSED * max(aged + unaged + rest, totals)
-        return is_few or any(table.source.sample for table in tables)
+        return is_few or any(table.source.sample or table.source.totals for table in tables)
 
     @property
     def _has_sexes(self) -> bool:
