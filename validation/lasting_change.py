@@ -1,6 +1,6 @@
 """Do forecasts follow a lasting change? Exits 1 if a target is missed.
 
-    python validation/lasting_change.py [--replicates 100] [--only CHANGE ...]
+    python validation/lasting_change.py [--replicates 100] [--only CHANGE ...] [--designs survey collars]
 
 Two-sex deer herds are simulated here, with none of Abundia's code. The default model is fitted to 20 years,
 and projected for 3 under the kill that really followed.
@@ -9,6 +9,7 @@ and projected for 3 under the kill that really followed.
 import argparse
 import time
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,8 @@ from abundia.projection.simulate import Projector
 
 FITTED, AHEAD, COLLARS, CLASSIFIED, DRAWS = 20, 3, 40, 300, 1000
 CHANGE_FROM, RULE_FROM = 10, 14
+SURVEY_YEARS, SURVEY_CV = np.arange(FITTED - 2, 0, -3), 0.12
+DESIGNS = {"survey": "with a survey every third year", "collars": "with no survey"}
 CHANGES = {
     "none": "Nothing changes",
     "disease": "Adult survival falls by 1 to 2% a year",
@@ -47,6 +50,7 @@ class Herd:
         self.totals, self.kills, self.collars, self.ratios = [], [], [], []
         for year in range(FITTED + AHEAD):
             self.advance(year)
+        self.surveyed = self.totals * rng.lognormal(0, SURVEY_CV, len(self.totals))
 
     def advance(self, year):
         rng, since = self.rng, max(year - CHANGE_FROM + 1, 0)
@@ -72,7 +76,7 @@ class Herd:
         born = rng.poisson(fecundity * left[0, 1:].sum() / 2, 2)
         self.numbers = np.c_[born, left[:, :-2], left[:, -2:].sum(axis=1)]
 
-    def analysis(self):
+    def analysis(self, design):
         """Collars are on from the eleventh year."""
         harvest = [
             [2001 + year, sex, *counts]
@@ -81,8 +85,10 @@ class Herd:
         ]
         collar_columns = ["year", "sex", "age", "at_risk", "harvested", "died"]
         ratios = pd.DataFrame(self.ratios[:FITTED], columns=["year", "numerator", "denominator"])
+        survey = {"year": 2001 + SURVEY_YEARS, "estimate": self.surveyed[SURVEY_YEARS], "cv": SURVEY_CV}
         return {
             "data": {
+                **({"abundance": pd.DataFrame(survey)} if design == "survey" else {}),
                 "harvest": pd.DataFrame(harvest, columns=["year", "sex", *AGES]),
                 "telemetry": pd.DataFrame(self.collars[20 : 2 * FITTED], columns=collar_columns),
                 "ratio": {"file": ratios, "classes": "0", "per": "does"},
@@ -98,9 +104,9 @@ class Herd:
         return Scenario(quota=quota)
 
 
-def replicate(change, seed):
+def replicate(change, design, seed):
     herd, began = Herd(np.random.default_rng(seed), change), time.process_time()
-    fit = abundia.fit(herd.analysis())
+    fit = abundia.fit(herd.analysis(design))
     seconds, last, now = time.process_time() - began, fit.abundance.iloc[-1], herd.totals[FITTED - 1]
     loaded = fit._run.source[0]
     projector = Projector(loaded, [Fitted("", fit._run.optima[""], None, loaded)], seed)
@@ -122,17 +128,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--only", nargs="+", choices=CHANGES, default=list(CHANGES), metavar="CHANGE")
+    parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     options, missed = parser.parse_args(), []
-    for change in options.only:
+    for design, change in product(options.designs, options.only):
         with using(None, None):
-            rows = pd.DataFrame(run_all(partial(replicate, change), range(options.replicates), change))
+            rows = pd.DataFrame(run_all(partial(replicate, change, design), range(options.replicates), change))
         seconds, mean, error = rows.pop("seconds"), rows.mean(), rows.sem()
-        print(f"{CHANGES[change]} ({seconds.mean():.1f} CPU seconds a fit)")
+        print(f"{CHANGES[change]}, {DESIGNS[design]} ({seconds.mean():.1f} CPU seconds a fit)")
         for name in rows:
             print(f"  {name:17}{mean[name]:7.1%} ± {error[name]:.1%}")
-        missed += [f"{change}: forecast bias"] * bool(abs(mean["forecast bias"]) > MOST_BIAS)
-        missed += [f"{change}: coverage"] * bool(mean["fit covers"] < LEAST_COVERAGE)
-        missed += [f"{change}: ok"] * bool(change == "none" and mean["ok"] < LEAST_OK)
+        missed += [f"{change}, {design}: forecast bias"] * bool(abs(mean["forecast bias"]) > MOST_BIAS)
+        missed += [f"{change}, {design}: coverage"] * bool(mean["fit covers"] < LEAST_COVERAGE)
+        missed += [f"{change}, {design}: ok"] * bool(change == "none" and mean["ok"] < LEAST_OK)
     print(f"Missed: {', '.join(missed)}" if missed else "Every target is met.")
     return int(bool(missed))
 

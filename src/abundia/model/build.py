@@ -45,6 +45,8 @@ from abundia.process.stochasticity import LatentNormal
 _FEW_ANIMALS = 500
 # Where no table measures reporting, its median is 97%, and it is below 72% once in twenty times.
 _NEARLY_ALL_RECORDED = normal_on(LOGIT, 3.5, 1.55)
+# Data are slow to show a lasting change in survival, so its SD may not shrink to nothing: 0.03 to 0.09.
+_SURVIVAL_EFFECTS = EffectPriors(smooth_sd=normal_on(LOG, -3.0, 0.3))
 
 
 def assemble(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors: bool = False) -> Model:
@@ -210,6 +212,7 @@ def _rates(
             default=prior,
             role="nuisance",
             origin=loaded.origin,
+            effect_priors=_SURVIVAL_EFFECTS,
         )
     return vulnerability, survival
 

@@ -22,6 +22,8 @@ from abundia.results.verdict import Check, change, graded
 _TOLERANCE = 0.01
 # An unknown takes part in a flat direction of the likelihood if its loading is above this.
 _MIN_LOADING = 0.3
+# A random effect's prior variance is 1. Data can widen it only by pulling it two ways.
+_AMBIGUOUS_VARIANCE = 2.0
 
 
 def convergence(optimum: Optimum, gap: float) -> Iterator[Check]:
@@ -46,7 +48,12 @@ def convergence(optimum: Optimum, gap: float) -> Iterator[Check]:
 
 
 def approximation(optimum: Optimum) -> Iterator[Check]:
-    if optimum.solution.problem.ridge and optimum.model.analysis.fit.method != "mcmc":
+    """A ridge shows that the search passed near a second mode. What matters is whether it ended near one."""
+    solution, model = optimum.solution, optimum.model
+    if not solution.problem.ridge or model.analysis.fit.method == "mcmc":
+        return
+    is_effect = model.parameters.column("role")[solution.graph.inner] == "random"
+    if (solution.point.factor.log_det_weights()[1][is_effect] > _AMBIGUOUS_VARIANCE).any():
         yield Check(
             "approximation",
             "caution",

@@ -41,6 +41,12 @@ class EffectPriors:
 
     sd_scale: float = 0.5
     correlation: Prior = normal_on(CORRELATION, 0.0, 1.5)  # noqa: RUF009 - it is frozen
+    smooth_sd: Prior | None = None
+
+    def of_sd(self, term: RandomTerm) -> Prior:
+        if term.process == "smooth" and self.smooth_sd:
+            return self.smooth_sd
+        return half_normal(_SLOW_SD_SCALE if term.process in _SLOW else self.sd_scale)
 
 
 USUAL_PRIORS = EffectPriors()
@@ -152,7 +158,7 @@ def declare_random(
     sd = parameters.declare(
         f"{rate}_sd",
         LOG,
-        half_normal(_SLOW_SD_SCALE if term.process in _SLOW else priors.sd_scale),
+        priors.of_sd(term),
         "top",
         levels=[(label, *levels) for levels in by_labels],
         alias=f"{alias}_sd",
