@@ -27,7 +27,7 @@ def test_json_is_all_that_is_printed_and_no_file_is_written(run):
     assert (record["format"], record["aic"], record["provenance"]["seed"]) == (1, None, 4)
     assert list(record["abundance"][0]) == ["year", "estimate", "se", "lower", "upper"]
     assert list(record["parameters"][0]) == ["name", "estimate", "se", "lower", "upper"]
-    assert list(record["checks"][0]) == ["id", "level", "message"]
+    assert list(record["checks"][0]) == ["id", "level", "message", "area"]
     assert list(record["trend"]) == ["estimate", "lower", "upper"]
     assert list(record["provenance"]["inputs"]) == ["data/harvest.csv", "data/telemetry.csv"]
 
@@ -114,6 +114,7 @@ def test_a_stored_result_opens_whole(name, tmp_path):
     result, record = abundia.load(SAMPLES / name), json.loads((SAMPLES / name / "result.json").read_bytes())
     abundia.save(result, tmp_path)
     again = json.loads((tmp_path / "result.json").read_bytes())
+    assert {check.pop("area") for check in again["checks"]} == {""}
     assert {key: again[key] for key in record if key != "columns"} == {
         k: v for k, v in record.items() if k != "columns"
     }

@@ -26,7 +26,7 @@ def stated_error(fit):
     ("data", "model"),
     [
         ({"telemetry": COLLARS}, {}),
-        ({"telemetry": COLLARS, "abundance": SURVEYS[::4]}, {}),
+        ({"telemetry": COLLARS, "abundance": SURVEYS[::4]}, {"defaults": 1}),
         ({"abundance": SURVEYS}, {}),
         ({"telemetry": COLLARS}, {"estimator": "horvitz-thompson"}),
     ],

@@ -39,7 +39,7 @@ def test_a_stored_folder_gives_a_short_brief_and_every_table(name, tmp_path):
     sheets = pd.read_excel(abundia.export(SAMPLES / name, tmp_path / "t.xlsx"), None, engine="calamine")
     for csv in (SAMPLES / name).glob("*.csv"):
         stored = pd.read_csv(csv)
-        assert list(sheets[csv.stem]) == list(stored)
+        assert list(sheets[csv.stem]) == [*stored, *["area"] * (csv.stem == "checks")]
         numbers = [column for column in stored.select_dtypes("float") if stored[column].abs().max() < 1e300]
         pd.testing.assert_frame_equal(sheets[csv.stem][numbers], stored[numbers], check_dtype=False)
 

@@ -66,12 +66,12 @@ def root_mean_squares(errors):
     return np.sqrt((errors[["Abundia", *PEERS]] ** 2).mean())
 
 
-def score(data, change=lambda analysis: analysis):
+def score(data):
     """Print the scores, and return the targets that were missed."""
     rows, errors = {}, {}
     for folder in sorted(path.parent for path in data.glob("stocks/*/cn.dat")):
         began = time.process_time()
-        fit = abundia.fit(change(analysis(folder)))
+        fit = abundia.fit(analysis(folder))
         seconds = time.process_time() - began
         errors[folder.name] = of_stock = hindcast_errors(fit, folder)
         rows[folder.name] = {

@@ -161,7 +161,7 @@ def settings_of(analysis: Analysis, files: Mapping[str, Sequence[str]] | None = 
             entries.append({"file": file, **options} if options else file)
         data[key] = entries[0] if len(entries) == 1 else entries
     settings = analysis.model_dump(exclude={"data", "candidates"}, exclude_none=True)
-    if "model" not in analysis.model.recruitment.model_fields_set:
+    if not analysis.model.recruitment.is_stated:
         # Written out, the placeholder would no longer be left to the default.
         del settings["model"]["recruitment"]["model"]
     # A candidate overrides only the keys that it states.

@@ -80,6 +80,11 @@ class Recruitment(Section):
     formula: FormulaText | None = None
     breeders: Labels | None = None
 
+    @property
+    def is_stated(self) -> bool:
+        """If not, `model` is only a placeholder for a default that depends on the data."""
+        return "model" in self.model_fields_set
+
     @model_validator(mode="after")
     def _free_has_no_formula(self) -> Self:
         if self.model == "free" and self.formula:

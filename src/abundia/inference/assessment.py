@@ -129,6 +129,7 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
         *immigration.closure(optimum, tables),
         *unobserved.unseen_classes(optimum, tables),
         *unobserved.unrecorded_kill(optimum),
+        *unobserved.missing_kill(optimum),
         *unobserved.unmatched_counts(optimum),
         *marked_animals.overlong_histories(optimum),
         *goodness_of_fit.goodness_of_fit(optimum, tables),

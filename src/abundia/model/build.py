@@ -230,7 +230,7 @@ def _reporting(
         return None
     notes.append(
         "The collars and the survey together show how many were killed, so the share of the kill that was "
-        "recorded is estimated. If all of it was, add reporting = { fixed = 1 } to [priors]."
+        "recorded is estimated. If all of it was, fix the reporting rate at 1 in [priors]."
     )
     # Its posterior is far from normal, so it is maximised over and not integrated out.
     return declare("~ 1", *common, default=_NEARLY_ALL_RECORDED, role="top")

@@ -10,7 +10,7 @@ from abundia.observation.base import Input
 from abundia.process.states import NATURAL_MORTALITY, StateGrid
 
 # In a shorter series, a lasting change cannot be told from a run of odd years.
-_YEARS_FOR_CHANGE = 6
+_YEARS_FOR_CHANGE = 8
 # With less of the kill aged than this, the kill of each class is an estimate.
 _LEAST_CLASSED = 0.8
 
@@ -76,7 +76,9 @@ class DefaultFormulas:
     def recruitment_model(self) -> Literal["free", "mean", "per-capita"]:
         """Recruits follow their mothers only if they are that year's young, and the mothers are known."""
         is_smoothed = any(penalty.rate == "recruits" for penalty in self.analysis.smoothing)
-        if is_smoothed or not (self._may_change and self._keys & set(BY_AGE)):
+        # Whoever writes out both formulas has chosen a model, and gets no more of one.
+        is_written = self.analysis.model.vulnerability and self.analysis.model.survival
+        if is_smoothed or is_written or not (self._may_change and self._keys & set(BY_AGE)):
             return "free"
         return "per-capita" if self._has_young and list(self.grid.classes) != ["male"] else "mean"
 
@@ -106,7 +108,7 @@ class DefaultFormulas:
                     "The harvest by age was taken as an estimate, with an error of its own. If it was counted "
                     'in full, set counts = "poisson" in [model].'
                 )
-        if "model" not in stated.recruitment.model_fields_set and self.recruitment_model != "free":
+        if not stated.recruitment.is_stated and self.recruitment_model != "free":
             follows = "the number of mothers" if chosen.recruitment.model == "per-capita" else "recent years"
             notes.append(
                 f"Recruits were taken to follow {follows}, with good years, bad years and lasting change; "

@@ -85,7 +85,7 @@ def _recruitment(loaded: LoadedAnalysis, keys: set[str], formulas: DefaultFormul
     recruitment = options.recruitment
     needs_mothers = "census" if grid.pre_breeding else "breeding_share" if options.breeding_share else None
     unaged = options.describes_life_cycle(keys) and not keys & set(BY_AGE)
-    if "model" not in recruitment.model_fields_set:
+    if not recruitment.is_stated:
         model = "per-capita" if needs_mothers or unaged else formulas.recruitment_model
         return recruitment.model_copy(update={"model": model})
     if (

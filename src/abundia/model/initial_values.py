@@ -10,12 +10,13 @@ from abundia.numerics.backend import Array
 from abundia.observation.base import Observation
 from abundia.observation.rough_numbers import ROUGH_HARVEST_RATE, rough_numbers
 from abundia.process.parameters.rates import Rate
+from abundia.process.steps.offtake import floor_penalty
 
 # A cohort's size stays between a thousandth of an animal and this many times its rough guess.
 _FEWEST_ANIMALS, _MOST_TIMES_GUESS = 1e-3, 1e7
 _COUNTS = ("counts", "abundance")
 # On the log scale.
-_SIZE_SHIFTS, _FECUNDITY_SHIFTS = np.linspace(-2, 2, 9), np.linspace(-3, 2, 41)
+_SIZE_SHIFTS, _FECUNDITY_SHIFTS = np.linspace(-2, 4, 13), np.linspace(-3, 2, 41)
 
 
 def initial_values(model: Model, optimizer: str) -> Array:
@@ -33,7 +34,9 @@ def initial_values(model: Model, optimizer: str) -> Array:
         recruits = population.recruits
         later_years = [] if recruits.free is None else (guess[1:] @ recruits.entry).ravel()
         start[population.cohorts] = np.log(np.concatenate([guess[0, model.grid.at_census], later_years]))
-    keys = _COUNTS if model.describes_life_cycle else ("harvest",) * model.analysis.has_latest_defaults
+    keys = (
+        _COUNTS if model.describes_life_cycle else ("harvest", *_COUNTS) * model.analysis.has_latest_defaults
+    )
     return _matched_to_counts(model, start, [table for table in model.observations if table.key in keys])
 
 
@@ -56,6 +59,10 @@ def _matched_to_counts(model: Model, start: Array, counts: Sequence[Observation]
         ]
         misfit = sum(
             (np.log((part.observed + 1) / (part.expected() + 1)) ** 2).sum(axis=0) for part in distributions
+        )
+        misfit += sum(
+            floor_penalty(trajectory.kept[step]).sum(axis=0)
+            for step in model.population.cycle.named("removal")
         )
     return candidates[:, np.nan_to_num(misfit, nan=np.inf).argmin()]
 

@@ -11,7 +11,8 @@ from abundia.numerics.riccati.factor import Factor, Hessian
 
 MAX_STEP = 3.0
 EXACT = 1e-17
-_ITERATIONS = 200
+# From a cold start, precise counts allow only short steps.
+_ITERATIONS, _COLD_ITERATIONS = 200, 600
 _DAMPINGS = np.logspace(0, 9, 10)
 
 
@@ -21,7 +22,7 @@ class Effort:
 
     tolerance: float = EXACT
     """For the Newton decrement, which is twice the gain that another step would make."""
-    hessians: int = _ITERATIONS
+    hessians: int = _COLD_ITERATIONS
     """Give up rather than compute more than these."""
 
 
@@ -62,7 +63,8 @@ def find_mode(
         return None
     model = _UpdatedFactor(nearby) if nearby else None
     last_decrement, stale, exact, hessians = math.inf, True, None, 0
-    for _ in range(_ITERATIONS if len(inner) else 0):
+    iterations = _ITERATIONS if nearby else _COLD_ITERATIONS
+    for _ in range(iterations if len(inner) else 0):
         if model is None:
             if (hessians := hessians + 1) > effort.hessians:
                 raise GaveUp

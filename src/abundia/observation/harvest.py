@@ -14,7 +14,19 @@ from abundia.errors import listing
 from abundia.io.harvest.read import read_harvest
 from abundia.io.table import Table
 from abundia.numerics.autodiff.expressions import cut
-from abundia.numerics.backend import TINY, Array, Mask, Value, constant, log, product, softplus, stack, take
+from abundia.numerics.backend import (
+    TINY,
+    Array,
+    Mask,
+    Value,
+    constant,
+    log,
+    maximum,
+    product,
+    softplus,
+    stack,
+    take,
+)
 from abundia.numerics.links import LOG
 from abundia.observation.age_composition import Tallies, tally
 from abundia.observation.ageing_error import AgeingError
@@ -154,7 +166,9 @@ class Harvest(Observation):
         """For each count of one class: nil until it is nine tenths of the animals, and steep once it is all."""
         numbers = self.rows.sum(trajectory.before(self.step))
         taken = take((data["count"] + TINY) / (numbers + TINY**0.5), np.flatnonzero(self.tallies.exact))
-        return 2 * softplus(_STEEPNESS * log(taken)) ** 2
+        excess = _STEEPNESS * log(taken)
+        # This is softplus(excess), in a form that cannot overflow.
+        return 2 * (maximum(excess, 0) + softplus(excess - 2 * maximum(excess, 0))) ** 2
 
     def constant(self, trajectory: Trajectory) -> float:
         """How many animals were classified, and how large a bare sample was, are taken as fixed."""

@@ -32,13 +32,14 @@ from abundia.projection.draw_corrections import (
 )
 from abundia.projection.future_rates import SD, check_future_choices, features_of, from_history, future_of
 from abundia.projection.parameter_draws import Features, draw_features
-from abundia.projection.stock import EXTREME, DensityDependence, History, Stock
+from abundia.projection.stock import EXTREME, YEARS_OF_CHANGE, DensityDependence, History, Stock
 from abundia.projection.terminal_year import scaled, terminal_year
 from abundia.results.verdict import Check
 
 # The step that scenarios get in a model that has neither a harvest nor a removal.
 _ADDED = StepSpec(name="future harvest", kind="harvest")
 _NEARNESS = 1e-4
+_RECENT_YEARS = 10
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ class Fitted:
     def cycle(self) -> Cycle:
         """The fitted cycle, with a model of future recruitment and a step at which animals can be taken."""
         cycle, recruits = self.population.cycle, self.population.recruits
-        cycle = cycle.replacing(recruits, replace(recruits, model=self.recruitment_model))
+        rate = None if self._recruits_from_history else recruits.rate
+        cycle = cycle.replacing(recruits, replace(recruits, model=self.recruitment_model, rate=rate))
         takes_animals = any(step.kind != "survival" for step in cycle.stated)
         return cycle if takes_animals else replace(cycle, stated=(_ADDED, *cycle.stated))
 
@@ -73,21 +75,39 @@ class Fitted:
     @property
     def recruitment_model(self) -> str:
         """The model of future recruitment."""
-        if (model := self.population.recruits.model) != "free":
+        model = self.population.recruits.model
+        has_parents = self.population.grid.pre_breeding or self.population.recruits.breeding_shares
+        if model != "free" and (has_parents or self.loaded.analysis.model.recruitment.is_stated):
             return model
-        only_males = list(self.population.grid.classes) == ["male"]
+        only_males = list(self.population.grid.classes) == ["male"] and model != "per-capita"
+        # Recruits that took no heed of their parents would make any harvest look safe.
         return self.loaded.analysis.projection.recruitment or ("mean" if only_males else "per-capita")
+
+    @property
+    def _recruits_from_history(self) -> bool:
+        """Whether future recruitment follows the fitted recruits, and not a fitted model of them."""
+        return self.recruitment_model != self.population.recruits.model
+
+    @property
+    def _years_of_history(self) -> int:
+        years = len(self.population.grid.years) - 1
+        return years if self.population.recruits.model == "free" else min(years, _RECENT_YEARS)
 
     @property
     def notes(self) -> list[str]:
         notes = [f"Scenarios begin in {self.year + 1}."]
         if _ADDED not in self.cycle.stated:
             notes = [f"The harvest of {self.year} is the observed one. {notes[0]}"]
-        if self.population.recruits.model == "free":
+        if self._recruits_from_history:
             what = "recruits per breeder" if self.recruitment_model == "per-capita" else "number of recruits"
             notes.append(
                 f"Recruitment was fitted year by year, so each draw's future takes the mean {what}, and the "
-                "yearly spread, from its own history."
+                f"yearly spread, from its own history of the last {self._years_of_history} years."
+            )
+        if any(effect.step_persistence for rate in self._rates for effect in rate.random):
+            notes.append(
+                f"A change in a rate that is under way goes on for {YEARS_OF_CHANGE} more years, and the rate "
+                "then stays at that level."
             )
         if others := [step for step in self.cycle.named("removal") if step not in self.managed]:
             notes.append(
@@ -105,7 +125,8 @@ class Fitted:
 
     @property
     def checks(self) -> list[Check]:
-        if self.loaded.analysis.projection.recruitment and self.population.recruits.model != "free":
+        analysis = self.loaded.analysis
+        if analysis.projection.recruitment not in (None, self.recruitment_model):
             raise self.loaded.error(
                 '"recruitment" in [projection] is for a fit with free recruitment; this one has a model of '
                 "its own. Remove it."
@@ -154,7 +175,7 @@ class Fitted:
             for name, taken in (("numbers", kill), ("totals", by_area @ kill)):
                 features[name] = above_kill(features[name], best[name], taken)
         stock = with_recruitment_shift(self._built(features, rng), shift)
-        if self.population.recruits.model != "free":
+        if not self._recruits_from_history:
             return stock
         return with_fitted_trend(stock, self._fitted_variances(best_stock))
 
@@ -183,7 +204,7 @@ class Fitted:
         past = len(grid.years) - any(step.rates for step in self.cycle.closing)
         future = partial(future_of, features=features, options=self.loaded.analysis.projection, past=past)
         rates = {key: future(rate) for key, rate in population.vital_rates.items()}
-        if recruits.rate:
+        if not self._recruits_from_history:
             rates[RECRUITMENT] = replace(rates[RECRUITMENT], level=features["correction"])
         else:
             history = features["past recruitment"].reshape(-1, recruits.streams, numbers.shape[1])
@@ -260,7 +281,7 @@ class Fitted:
             features |= features_of(rate, theta)
             if effect := rate.density_effect(theta, len(grid.years) - 1):
                 features[f"density {rate.name}"] = effect.slope
-        if recruits.rate:
+        if not self._recruits_from_history:
             return features | {"correction": recruits.correction(theta)}
         return features | {"past recruitment": self._past_recruitment(trajectory)}
 
@@ -268,7 +289,7 @@ class Fitted:
         """For each year after the first and each stream: the log of recruits, or of recruits per breeder."""
         recruits, rows = self.population.recruits, []
         position = trajectory.cycle.recruitment_position
-        for year, next_year in pairwise(trajectory.years):
+        for year, next_year in pairwise(trajectory.years[-self._years_of_history - 1 :]):
             young = recruits.entry.T @ next_year.numbers[0]
             if self.recruitment_model == "per-capita":
                 young = young / (recruits.breeders @ year.numbers[position] + 0.5)

@@ -24,6 +24,9 @@ EXTREME = 40.0
 Correlate: TypeAlias = Callable[[str, int, int, Array], Array]
 """Given a rate's key, the year and the position of a yearly effect, it correlates that effect's normals."""
 
+# A smooth change goes on for this many years, and the rate then stays. Over decades it would pass all bounds.
+YEARS_OF_CHANGE = 3
+
 
 @dataclass(frozen=True)
 class YearEffect:
@@ -81,7 +84,8 @@ class ProjectedRate:
                 elif self.link == LOG and effect.stationary:
                     # The median of a lognormal is below its mean, and would bias growth down.
                     variances[i] = effect.persistence**2 * variances[i] + effect.sd**2
-                values[i] = effect.persistence * values[i] + steps[i]
+                if not (effect.step_persistence and ahead > YEARS_OF_CHANGE):
+                    values[i] = effect.persistence * values[i] + steps[i]
                 eta = eta + (values[i] + variances[i] / 2)[effect.series]
             yield self._rate(eta, ahead, None if rng is None else analogue)
 

@@ -31,6 +31,7 @@ RELATED: dict[str, Collection[str]] = {
     **dict.fromkeys(_VAGUE, _VAGUE),
     "odd-season": _MISFIT,
     "closure": _MISFIT,
+    "missing-kill": _SYMPTOMS,
     # One wrong record needs its own remedy, and rarely explains a conflict between whole data sets.
     **dict.fromkeys(("steady-vulnerability", "conflict", "leave-out-data"), _MISFIT.keys() - {"outlier"}),
     **dict.fromkeys(("outlier", "fit"), _MISFIT),

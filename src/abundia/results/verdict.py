@@ -51,7 +51,7 @@ def check_table(checks: Iterable[Check]) -> pd.DataFrame:
 
 def checks_in(table: pd.DataFrame) -> list[Check]:
     """The reverse of `check_table`."""
-    return [Check(*row) for row in table[list(Check._fields)].to_numpy()]
+    return [Check(*row) for row in table.reindex(columns=list(Check._fields), fill_value="").to_numpy()]
 
 
 def change(factor: float) -> str:

@@ -4,11 +4,13 @@ from abundia.config.formula import RandomTerm, Term, parse
 from abundia.errors import listing
 
 _FACTORS = {"age": "age", "sex": "sex", "area": "unit", "year": "year", "stage": "stage", "class": "class"}
+_GROUPS = _FACTORS | {"tied_age": "age (the oldest alike)", "youngest": "young or older"}
 _SPECIAL = {"trend": "has a trend", "youngest": "differs for the youngest class"}
 _PROCESSES = {
     "independent": "varies at random",
     "drift": "may drift slowly",
     "rw": "changes by random steps",
+    "smooth": "may change for years on end",
     "ar1": "varies in runs",
 }
 
@@ -36,6 +38,6 @@ def _fixed_in_words(term: Term) -> str:
 
 
 def _groups_in_words(term: RandomTerm) -> str:
-    groups = listing(_FACTORS.get(name, name) for name in term.groups)
+    groups = listing(_GROUPS.get(name, name) for name in term.groups)
     apart = f", apart for each {listing(_FACTORS.get(name, name) for name in term.by)}" if term.by else ""
-    return f"by {groups}{apart}"
+    return f"by {groups}{apart}{' (at times abruptly)' * term.abrupt}"

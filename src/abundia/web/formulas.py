@@ -9,7 +9,8 @@ from abundia.inference.describe import describe_analysis
 from abundia.web.draft import ANALYSIS, Draft, Settings
 
 _TIME = {"year", "trend"}
-_COVERED = {"age", "sex", "area", "youngest", "density", "rw", "drift", "ar1", *_TIME}
+_AGE = {"age", "tied_age", "youngest"}
+_COVERED = {"sex", "area", "density", "rw", "drift", "smooth", "ar1", "abrupt", *_AGE, *_TIME}
 ANSWERS = {
     "age": ("no", "youngest", "random", "own"),
     "year": ("no", "random", "trend"),
@@ -65,7 +66,12 @@ def apply_answers(
     """Each answer is one of those in `ANSWERS`."""
     terms = [term.strip() for term in re.split(r"\+(?![^(]*\))", formula.replace("~", ""))]
     variables = {term: set(re.findall(r"[^\W\d]\w*", term)) for term in terms if term not in ("0", "1")}
-    uncovered = any(used - _COVERED or ("age" in used and used & _TIME) for used in variables.values())
+    # In (1 | age:year) each age has good years and bad, but none differs for good.
+    yearly = {term for term, used in variables.items() if used & _TIME and re.search(r"\(1\s*\|", term)}
+    uncovered = any(
+        used - _COVERED or ("age" in used and used & _TIME and term not in yearly)
+        for term, used in variables.items()
+    )
     if uncovered and (age or year):
         raise ValueError(
             "this rate has terms that these questions do not cover. Leave them unanswered, or edit it "
@@ -76,7 +82,8 @@ def apply_answers(
         # A term such as age * sex also carries the effect of sex or area, which must stay when it is removed.
         fixed_age_terms = [term for term in kept if "age" in variables[term] and "(" not in term]
         crossed = [name for term in fixed_age_terms for name in sorted(variables[term] - {"age"})]
-        kept = [*(term for term in kept if not variables[term] & {"age", "youngest"}), *crossed]
+        staying = yearly if age != "no" else set()
+        kept = [*(term for term in kept if not variables[term] & _AGE or term in staying), *crossed]
         by_sex = "sex" in kept
         if age == "random":
             kept.append("(1 | age:sex)" if by_sex else "(1 | age)")

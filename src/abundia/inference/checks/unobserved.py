@@ -26,6 +26,7 @@ FEWEST_IN_AREA = 1.0
 ODD_FACTOR, ODD_ALPHA = 2.0, 0.005
 _FEWEST_YEARS = 4
 _MARKED_ANIMAL_DATA = ("telemetry", "recaptures", "recoveries")
+_LEAST_RECORDED = 0.75
 
 
 def unseen_classes(optimum: Optimum, tables: Tables) -> Iterator[Check]:
@@ -128,6 +129,23 @@ def unrecorded_kill(optimum: Optimum) -> Iterator[Check]:
                 "killed. The harvest rate and the yield are therefore guesses. Add the total harvest or "
                 "collars. If the sample is of living animals, give it as age_sample in [data].",
             )
+
+
+def missing_kill(optimum: Optimum) -> Iterator[Check]:
+    """Where no table or prior measures reporting, a low estimate of it may be hiding a faulty survey."""
+    model, rate = optimum.model, optimum.model.population.reporting
+    if rate is None or model.analysis.model.reporting:
+        return
+    recorded = float(rate.usual(optimum.solution.unknowns[:, None]).mean())
+    if recorded < _LEAST_RECORDED:
+        yield Check(
+            "missing-kill",
+            "caution",
+            f"The telemetry and the survey agree only if just {recorded:.0%} of the kill is on record, and the "
+            "estimate allows for that. If nearly all of it is, then the survey is too high, or collared "
+            "animals are taken more often than others. Measure the reporting rate, or fit without each in "
+            "turn.",
+        )
 
 
 def unmatched_counts(optimum: Optimum) -> Iterator[Check]:
