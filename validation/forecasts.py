@@ -75,10 +75,11 @@ class Herd:
         }
 
 
-def forecaster(herd, seed, *, recruitment="free", mcmc=False):
+def forecaster(herd, seed, *, recruitment=None, mcmc=False):
     """A function from a scenario and a number of years to its paths."""
     options = {"method": "mcmc", "chains": 2, "draws": 200, "seed": seed} if mcmc else {}
-    loaded = open_analysis({"data": herd.data(), "model": {"recruitment": recruitment}, "fit": options})
+    model = {"recruitment": recruitment} if recruitment else {}
+    loaded = open_analysis({"data": herd.data(), "model": model, "fit": options})
     optimum = first_optimum(loaded, read_inputs(loaded))
     posterior = Posterior(optimum, sample_posterior(optimum)).draws if mcmc else None
     projector = Projector(loaded, [Fitted("", optimum, posterior, loaded)], seed)
@@ -129,7 +130,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=1000)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--recruitment", default="free")
+    parser.add_argument("--recruitment", help="in place of the default")
     parser.add_argument("--drift", action="store_true", help="let the true vulnerability drift")
     parser.add_argument("--mcmc", action="store_true", help="also forecast from MCMC draws")
     options = parser.parse_args()

@@ -50,7 +50,7 @@ def test_removals_that_go_on_are_shown_and_flagged():
     assert "Other removals" in repr(projection)
     closed = abundia.project(fit, draws=200, scenarios={"a": {"effort": {"harvest": 0, "removals": 0}}})
     row = closed.scenarios.iloc[0]
-    assert (row["p_decline"], row["other_removals"]) == (0, 0) and 3 < row["ratio"] < 7
+    assert row["p_decline"] < 0.02 and row["other_removals"] == 0 and 3 < row["ratio"] < 7
     assert "other-removals" not in levels(closed)
 
 
@@ -74,5 +74,7 @@ def test_a_sound_short_projection_is_ok_but_one_beyond_the_data_is_not():
 
 def test_a_closed_year_is_no_risk_of_decline():
     case = CASES / "closed-year-false-risk"
-    fit = abundia.fit(case / "harvest.csv", telemetry=case / "telemetry.csv")
+    # With steady survival and recruitment, any risk could come only from the closed year.
+    data = {key: case / f"{key}.csv" for key in ("harvest", "telemetry")}
+    fit = abundia.fit({"data": data, "model": {"survival": "~ 1 + (1 | year)", "recruitment": "free"}})
     assert abundia.project(fit, scenarios={"as now": {}}, draws=4000).scenarios["p_decline"][0] < 0.05

@@ -114,7 +114,9 @@ def test_a_closed_last_year_widens_the_interval_only_a_little():
     before = abundia.fit(pd.read_csv(CLOSED / "harvest.csv")[:-1], telemetry=CLOSED / "telemetry.csv")
     assert fit.abundance["lower"].iloc[-1] < 5561 < fit.abundance["upper"].iloc[-1]
     assert cv(before) < cv(fit) < 1.5 * cv(before)
-    assert any("recruits of 2024" in note for note in fit.notes)
+    data = {key: CLOSED / f"{key}.csv" for key in ("harvest", "telemetry")}
+    free = abundia.fit({"data": data, "model": {"recruitment": "free"}})
+    assert any("recruits of 2024" in note for note in free.notes) and cv(free) < 1.5 * cv(before)
     scenarios = tomllib.loads((CLOSED / "analysis.toml").read_text())["scenarios"]
     row = abundia.project(fit, scenarios=scenarios, draws=2000).scenarios.iloc[0]
     assert row["harvest"] < 2 * row["harvest_median"]

@@ -11,6 +11,7 @@ import abundia
 HERD = {key: pd.read_csv(EXAMPLES / "herd" / f"{key}.csv") for key in ("harvest", "telemetry")}
 TRUTH = pd.read_csv(EXAMPLES / "herd" / "truth.csv").set_index("year")["abundance"]
 WITHOUT_DRIFT = {"vulnerability": "~ 1 + (1 | age) + (1 | year)", "survival": "~ 1 + (1 | year)"}
+STEADY_RATES = {"survival": "~ 1 + youngest + (1 | year)", "recruitment": "free"}
 
 
 def herd(model=None, **data):
@@ -33,7 +34,7 @@ def default():
 
 @pytest.fixture(scope="module")
 def old_anchor():
-    return herd(telemetry=None, abundance=survey([2010]))
+    return herd(STEADY_RATES, telemetry=None, abundance=survey([2010]))
 
 
 def test_the_tutorial_is_ok_and_holds_the_truth(default):
@@ -132,7 +133,8 @@ def test_a_survey_is_compared_with_a_fit_that_has_not_seen_it(default, share, le
     # Five comparisons share a 2% chance of a false alarm, which puts the limit at z = 2.88.
     sd = np.hypot(cv(default), 0.02)
     count = default.abundance["estimate"].iloc[-1] * np.exp(share * 2.88 * sd)
-    fit = herd(abundance=table(year=[2025], estimate=[count], cv=0.02))
+    data = HERD | {"abundance": table(year=[2025], estimate=[count], cv=0.02)}
+    fit = abundia.fit({"data": data, "priors": {"reporting": {"fixed": 1}}})
     named = fit.checks.query("id == 'conflict' and message.str.contains('abundance data lie above')")
     assert len(named) == (level == "caution")
     # So precise a survey pulls the fit onto itself, and its own residual shows nothing.
@@ -151,7 +153,7 @@ def test_diagnostics_are_not_ok_over_a_fit_that_is_doubted(old_anchor):
 
 def test_a_new_anchor_is_worth_more_when_vulnerability_may_drift(old_anchor):
     options = {"surveys": {"survey": {"survey_cv": 0.15}}, "replicates": 6}
-    steady = herd({"steady_vulnerability": True}, telemetry=None, abundance=survey([2010]))
+    steady = herd(STEADY_RATES | {"steady_vulnerability": True}, telemetry=None, abundance=survey([2010]))
     drifting, fixed = (abundia.survey_design(fit, **options) for fit in (old_anchor, steady))
     assert drifting.verdict == "ok"
     assert drifting.options["narrowing"].item() > fixed.options["narrowing"].item() + 0.15

@@ -92,7 +92,10 @@ def test_unaged_animals_raise_abundance_without_passing_for_aged_ones():
     harvest = pd.read_csv(SIMULATED["harvest"])
     ages = harvest.columns[1:5]
     tenth = harvest.assign(**(harvest[ages] / 10), total_harvest=harvest[ages].sum(axis=1))
-    whole, sampled = (abundia.fit({"data": SIMULATED | {"harvest": counts}}) for counts in (harvest, tenth))
+    model = {"counts": "negative-binomial", "recruitment": "free"}
+    whole, sampled = (
+        abundia.fit({"data": SIMULATED | {"harvest": counts}, "model": model}) for counts in (harvest, tenth)
+    )
     assert (sampled.abundance["estimate"] / whole.abundance["estimate"]).between(0.8, 1.25).all()
     precision = [(fit.recruits["se"] / fit.recruits["estimate"]).mean() for fit in (whole, sampled)]
     assert precision[1] > precision[0]

@@ -35,7 +35,7 @@ def fail(*_, **__):
 
 
 def test_an_index_that_doubles_its_scale_is_a_conflict_and_a_true_one_is_not(doubled):
-    assert "index data rise" in check(doubled, "conflict")["message"]
+    assert doubled.checks.query("id == 'conflict'")["message"].str.contains("index data rise").any()
     assert check(with_index(1.0), "conflict")["level"] == "ok"
 
 

@@ -133,7 +133,9 @@ def test_robust_errors_need_a_stated_sigma():
 def test_ratios_from_counts_and_from_an_estimate():
     which = {"classes": "0", "per": "2+"}
     counted = {"file": table(year=[2002], numerator=[70], denominator=[45]), **which}
-    assert stats.binom.logpmf(70, 115, N[2, 0] / (N[2, 0] + N[2, 2])) == loglik("ratio", {"ratio": counted})
+    assert stats.binom.logpmf(70, 115, N[2, 0] / (N[2, 0] + N[2, 2])) == loglik(
+        "ratio", {"ratio": counted}, {"ratio_extra_cv": 1e-6}
+    )
     estimated = {"file": table(year=[2002], estimate=[1.6]), "sigma": 0.1, **which}
     assert lognormal(1.6, N[2, 0] / N[2, 2], 0.1) == loglik("ratio", {"ratio": estimated})
 

@@ -69,7 +69,9 @@ def test_the_last_harvest_is_the_observed_one():
 @pytest.mark.parametrize("model", ["mean", "per-capita", "beverton-holt", "ricker"])
 def test_every_recruitment_model_continues_the_population(model):
     data, numbers = tables(survival=0.795)
-    fit = abundia.fit({"data": data, "model": PLAIN | {"recruitment": model}})
+    fit = abundia.fit(
+        {"data": data, "model": PLAIN | {"recruitment": {"model": model, "formula": "~ 1 + (1 | year)"}}}
+    )
     projection = abundia.project(
         fit, years=4, draws=200, scenarios={"same": {}, "hard": {"harvest_rate": 0.9}}
     )

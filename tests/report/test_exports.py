@@ -103,6 +103,7 @@ def test_an_export_repeats_exactly_and_replaces_only_itself(tmp_path, monkeypatc
 def test_users_text_stays_text(tmp_path):
     fit = abundia.load(FIT)
     areas = pd.concat([fit.areas.assign(area=name) for name in AWKWARD], ignore_index=True)
+    fit = replace(fit, verdicts=pd.DataFrame({"area": AWKWARD, "verdict": "ok"}))
     fit = replace(fit, title="=A1 {x} \x1b\x00\ufffe $\\oops$", areas=areas, data={"a/b:[c]*" * 9: areas})
     book = openpyxl.load_workbook(abundia.export(fit, tmp_path / "t.xlsx"))
     assert list(dict.fromkeys(cell.value for cell in book["areas"]["B"][1:])) == AWKWARD
@@ -119,6 +120,7 @@ def test_a_brief_stays_short_whatever_the_result_holds(tmp_path):
     fit, long = abundia.load(FIT), "vulnerability and other words " * 200
     areas = pd.concat([fit.areas.assign(area=f"Big Unit {i}") for i in range(120)], ignore_index=True)
     checks = pd.DataFrame({"id": "x", "level": "caution", "message": [long] * 30})
+    fit = replace(fit, verdicts=pd.DataFrame({"area": areas["area"].unique(), "verdict": "caution"}))
     fit = replace(fit, title=long, areas=areas, checks=checks, notes=[long] * 30)
     words = words_of(abundia.export(fit, tmp_path / "b.docx"))
     assert len(words) < 1200 and "more are in the full report" in " ".join(words)

@@ -103,7 +103,7 @@ def retrospective(
         >>> fit = abundia.fit("otter/analysis.toml")  # copied by: abundia example otter
         >>> statistics = abundia.retrospective(fit, peels=2, jobs=1).statistics
         >>> print(statistics["name"][0], f"{statistics['value'][0]:z.2f}")
-        mohn_rho 0.00
+        mohn_rho 0.22
     """
     return _run(fit, None, jobs, scheduler, retrospective=whole_number("peels", peels))
 
@@ -116,7 +116,7 @@ def leave_out(fit: FitSource, *, jobs: int | None = None, scheduler: str | None 
         >>> fit = abundia.fit("otter/analysis.toml")  # copied by: abundia example otter
         >>> refits = abundia.leave_out(fit, jobs=1).leave_out
         >>> print(len(refits), f"years, which move abundance by up to {refits['change'].abs().max():.0%}")
-        6 years, which move abundance by up to 12%
+        6 years, which move abundance by up to 16%
     """
     return _run(fit, None, jobs, scheduler, leave_out=0)
 
@@ -149,7 +149,7 @@ def prior_sensitivity(fit: FitSource, *, jobs: int | None = None, scheduler: str
         >>> fit = abundia.fit("otter/analysis.toml")  # copied by: abundia example otter
         >>> refits = abundia.prior_sensitivity(fit, jobs=1).sensitivity
         >>> print(f"Abundance moves by at most {refits['change'].abs().max():.0%}")
-        Abundance moves by at most 78%
+        Abundance moves by at most 50%
     """
     return _run(fit, None, jobs, scheduler, sensitivity=0)
 
@@ -183,9 +183,9 @@ def residual_tests(fit: FitSource) -> Diagnosis:
         >>> tests = abundia.residual_tests(fit).residual_tests
         >>> print(tests[["data", "pattern", "p_value"]].head(3).round(1))
               data pattern  p_value
-        0  harvest   trend      0.7
-        1  harvest    year      0.3
-        2  harvest     age      0.1
+        0  harvest   trend      0.8
+        1  harvest    year      1.0
+        2  harvest     age      0.9
     """
     return _run(fit, None, None, None, residual_tests=0)
 

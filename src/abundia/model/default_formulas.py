@@ -7,6 +7,7 @@ from typing import Literal
 from abundia.config.schema import Analysis, ModelOptions
 from abundia.model.dimensions import BY_AGE
 from abundia.observation.base import Input
+from abundia.observation.registry import KINDS
 from abundia.process.states import NATURAL_MORTALITY, StateGrid
 
 # In a shorter series, a lasting change cannot be told from a run of odd years.
@@ -69,7 +70,7 @@ class DefaultFormulas:
         # Only a prior tells the survival of the young from their vulnerability, and ml has none.
         young = self._has_young and self.analysis.fit.method != "ml"
         terms = [self._baseline, *["youngest"] * young, "(1 | year)"]
-        terms += [f"smooth(1 | {'youngest:' * young}year)"] * self._may_change
+        terms += [f"smooth(1 | {'youngest:' * young}year)"] * (self._may_change and self._is_anchored)
         return _formula(*terms, *self._area_terms(yearly=False))
 
     @property
@@ -123,6 +124,13 @@ class DefaultFormulas:
     @property
     def _may_change(self) -> bool:
         return self._is_latest and len(self.grid.years) >= _YEARS_FOR_CHANGE
+
+    @property
+    def _is_anchored(self) -> bool:
+        """Harvest data alone cannot show a lasting change in survival, and allowing one biases them low."""
+        return any(
+            KINDS[data.key].sets_level for data in self.inputs if data.key in KINDS and data.source.weight
+        )
 
     @property
     def _keys(self) -> set[str]:

@@ -42,7 +42,8 @@ def with_defaults(
         filled["vulnerability"] = formulas.vulnerability if integrated else "~ 1"
     stated = any(key.casefold().startswith("reporting") for key in analysis.priors)
     if "reporting" in keys or stated or {"harvest", "harvest_survey"} <= keys:
-        filled["reporting"] = "~ 1 + (1 | year)"
+        is_whole = "reporting" in analysis.priors and analysis.priors["reporting"].fixed == 1
+        filled["reporting"] = "~ 1" if is_whole and loaded.analysis.has_latest_defaults else "~ 1 + (1 | year)"
     elif options.reporting:
         notes.append(
             "The reporting formula was not used: with no data or prior on it, every kill is reported."

@@ -26,7 +26,7 @@ ALPHA = 0.02
 # A data set is refitted only if a linear approximation puts it above this share of the critical z.
 _SCREEN = 0.7
 # As a share of the sampling variance.
-_MIN_RESIDUAL_VARIANCE = 0.02
+_MIN_RESIDUAL_VARIANCE = 0.005
 _STEP = 1e-5
 _VALUES_AT_ONCE = 600_000
 
