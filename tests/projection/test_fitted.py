@@ -79,8 +79,14 @@ def test_every_recruitment_model_continues_the_population(model):
     assert row["lower"] < onward(numbers, 3, 0.795)[-1] < row["upper"] < 1.5 * row["lower"]
     # Only mean recruitment goes on at its old level when the breeders are gone.
     assert (means(projection, "hard")[-1] > 0.9 * numbers[0]) == (model == "mean")
-    with pytest.raises(InputError, match="has a model of its own"):
-        abundia.project(fit, recruitment="mean")
+    if model in ("mean", "per-capita"):
+        refilled = abundia.project(
+            fit, recruitment="mean", draws=200, scenarios={"hard": {"harvest_rate": 0.9}}
+        )
+        assert means(refilled, "hard")[-1] > 0.9 * numbers[0]
+    else:
+        with pytest.raises(InputError, match="has a model of its own"):
+            abundia.project(fit, recruitment="mean")
 
 
 def test_future_covariates_are_a_choice():

@@ -71,6 +71,13 @@ def assess(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors: boo
         optimum, scores = fit_and_tune(loaded, inputs, spare_priors=spare_priors)
         assessment = _examine_posterior(optimum) if loaded.analysis.fit.method == "mcmc" else examine(optimum)
     assessment.tables.update(smoothing=scores, baselines=baseline_table(optimum.model))
+    if optimum.model.analysis.model.defaults != loaded.analysis.model.defaults:
+        message = (
+            "The usual model did not converge, so a simpler one was fitted. It allows for no abrupt change in "
+            "one class's harvest rate, and no lasting change in survival or recruitment. Look for a mistyped "
+            "count, or a year class that is missing."
+        )
+        assessment.checks.append(Check("simpler-model", "caution", message))
     if len(untried := scores["rate"][scores["score"].isna()].unique()):
         message = (
             f"Refits failed for some weights of smoothing of {listing(untried)}, so the weight was chosen "

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from abundia.config.files import LoadedAnalysis
+from abundia.config.schema import FIRST_DEFAULTS
+from abundia.errors import FitError
 from abundia.model.build import assemble
 from abundia.model.model import Model
 from abundia.model.objective import Objective
@@ -108,4 +110,12 @@ class Optimum:
 
 
 def first_optimum(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors: bool = False) -> Optimum:
-    return Optimum.of(assemble(loaded, inputs, spare_priors=spare_priors), seed=loaded.analysis.fit.seed)
+    """Where the latest default model cannot be fitted, that of the first edition, which is simpler."""
+    model, seed = assemble(loaded, inputs, spare_priors=spare_priors), loaded.analysis.fit.seed
+    try:
+        return Optimum.of(model, seed=seed)
+    except FitError:
+        if not model.analysis.has_latest_defaults:
+            raise
+    simpler = loaded.changed(model=loaded.analysis.model.model_copy(update={"defaults": FIRST_DEFAULTS}))
+    return Optimum.of(assemble(simpler, inputs, spare_priors=spare_priors), seed=seed)

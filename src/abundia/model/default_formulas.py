@@ -14,6 +14,8 @@ from abundia.process.states import NATURAL_MORTALITY, StateGrid
 _YEARS_FOR_CHANGE = 8
 # With less of the kill aged than this, the kill of each class is an estimate.
 _LEAST_CLASSED = 0.8
+# Nobody counts more animals than this, one by one, in one class and year.
+_MOST_COUNTED = 100_000
 
 
 @dataclass(frozen=True)
@@ -141,8 +143,11 @@ class DefaultFormulas:
         """A fishery's catch at age is raised from samples of the landings, and is often in thousands."""
         tables = [dataset.table for dataset in self.inputs if dataset.key == "harvest"]
         has_fractions = any((table.frame["count"].dropna() % 1).any() for table in tables)
-        return any(table.ices_content for table in tables) or (
-            has_fractions and NATURAL_MORTALITY in self._keys
+        is_vast = any((table.frame["count"] > _MOST_COUNTED).any() for table in tables)
+        return (
+            is_vast
+            or any(table.ices_content for table in tables)
+            or (has_fractions and NATURAL_MORTALITY in self._keys)
         )
 
     @property

@@ -43,7 +43,9 @@ def with_defaults(
     stated = any(key.casefold().startswith("reporting") for key in analysis.priors)
     if "reporting" in keys or stated or {"harvest", "harvest_survey"} <= keys:
         is_whole = "reporting" in analysis.priors and analysis.priors["reporting"].fixed == 1
-        filled["reporting"] = "~ 1" if is_whole and loaded.analysis.has_latest_defaults else "~ 1 + (1 | year)"
+        filled["reporting"] = (
+            "~ 1" if is_whole and loaded.analysis.has_latest_defaults else "~ 1 + (1 | year)"
+        )
     elif options.reporting:
         notes.append(
             "The reporting formula was not used: with no data or prior on it, every kill is reported."
@@ -58,6 +60,8 @@ def with_defaults(
     if recruitment.model != "free" and not recruitment.formula:
         recruitment = recruitment.model_copy(update={"formula": formulas.recruitment(recruitment.model)})
     loaded = loaded.changed(model=options.model_copy(update={"recruitment": recruitment}))
+    if recruitment.model == "mean" and not options.recruitment.is_stated:
+        loaded = _with_future_parents(loaded, grid)
     notes += formulas.notes(loaded.analysis.model) if integrated else []
     _check_steps(loaded, steps)
     _check_estimator(loaded, estimator, keys)
@@ -99,6 +103,14 @@ def _recruitment(loaded: LoadedAnalysis, keys: set[str], formulas: DefaultFormul
             'recruits are not. Use recruitment = "per-capita".'
         )
     return recruitment
+
+
+def _with_future_parents(loaded: LoadedAnalysis, grid: StateGrid) -> LoadedAnalysis:
+    """In a projection, recruits that took no heed of their parents would make any harvest look safe."""
+    projection = loaded.analysis.projection
+    if projection.recruitment or list(grid.classes) == ["male"]:
+        return loaded
+    return loaded.changed(projection=projection.model_copy(update={"recruitment": "per-capita"}))
 
 
 def records_kill(keys: set[str]) -> bool:

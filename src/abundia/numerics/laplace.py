@@ -15,6 +15,8 @@ from abundia.numerics.latent_mode import EXACT, MAX_STEP, Effort, GaveUp, find_m
 from abundia.numerics.riccati.factor import Factor
 
 _FULL_EFFORT = Effort()
+# From far away, precise counts allow only short steps.
+_FIRST_EFFORT = Effort(iterations=600)
 _DIFFERENCE_STEP = 1e-4
 # A latent value's variance above this suggests a nearly singular Hessian: its prior variance is 1 to 9.
 _SINGULAR_VARIANCE = 25.0
@@ -99,7 +101,7 @@ class Marginal:
         if not (np.isfinite(value) and np.isfinite(gradient).all()):
             return None
         offset = value - len(self.graph.inner) * HALF_LOG_2PI
-        if (mode := self._mode(outer, effort)) is None:
+        if (mode := self._mode(outer, effort if self.evaluations > 1 else _FIRST_EFFORT)) is None:
             return None
         joint, factor = mode
         ridge_factor = self._ridge_factor(factor)

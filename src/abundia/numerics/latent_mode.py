@@ -11,8 +11,7 @@ from abundia.numerics.riccati.factor import Factor, Hessian
 
 MAX_STEP = 3.0
 EXACT = 1e-17
-# From a cold start, precise counts allow only short steps.
-_ITERATIONS, _COLD_ITERATIONS = 200, 600
+_ITERATIONS = 200
 _DAMPINGS = np.logspace(0, 9, 10)
 
 
@@ -22,8 +21,9 @@ class Effort:
 
     tolerance: float = EXACT
     """For the Newton decrement, which is twice the gain that another step would make."""
-    hessians: int = _COLD_ITERATIONS
+    hessians: float = math.inf
     """Give up rather than compute more than these."""
+    iterations: int = _ITERATIONS
 
 
 class GaveUp(Exception):
@@ -63,8 +63,7 @@ def find_mode(
         return None
     model = _UpdatedFactor(nearby) if nearby else None
     last_decrement, stale, exact, hessians = math.inf, True, None, 0
-    iterations = _ITERATIONS if nearby else _COLD_ITERATIONS
-    for _ in range(iterations if len(inner) else 0):
+    for _ in range(effort.iterations if len(inner) else 0):
         if model is None:
             if (hessians := hessians + 1) > effort.hessians:
                 raise GaveUp

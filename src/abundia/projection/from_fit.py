@@ -75,13 +75,16 @@ class Fitted:
     @property
     def recruitment_model(self) -> str:
         """The model of future recruitment."""
-        model = self.population.recruits.model
-        has_parents = self.population.grid.pre_breeding or self.population.recruits.breeding_shares
-        if model != "free" and (has_parents or self.loaded.analysis.model.recruitment.is_stated):
+        grid, recruits = self.population.grid, self.population.recruits
+        model = recruits.model
+        is_simple = not (
+            recruits.crowding or recruits.mothers or recruits.breeding_shares or grid.pre_breeding
+        )
+        if is_simple and (chosen := self.loaded.analysis.projection.recruitment):
+            return chosen
+        if model != "free":
             return model
-        only_males = list(self.population.grid.classes) == ["male"] and model != "per-capita"
-        # Recruits that took no heed of their parents would make any harvest look safe.
-        return self.loaded.analysis.projection.recruitment or ("mean" if only_males else "per-capita")
+        return "mean" if list(grid.classes) == ["male"] else "per-capita"
 
     @property
     def _recruits_from_history(self) -> bool:
@@ -128,8 +131,8 @@ class Fitted:
         analysis = self.loaded.analysis
         if analysis.projection.recruitment not in (None, self.recruitment_model):
             raise self.loaded.error(
-                '"recruitment" in [projection] is for a fit with free recruitment; this one has a model of '
-                "its own. Remove it."
+                '"recruitment" in [projection] cannot be followed, since the fit has a model of its own, with '
+                "crowding or classes of mothers. Remove it."
             )
         return list(check_future_choices(self._rates, self.population.grid, self.loaded))
 
