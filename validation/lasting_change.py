@@ -99,7 +99,9 @@ class Herd:
     def real_kill(self):
         kills = np.array(self.kills[FITTED:])
         quota = {
-            f"{sex} {age}": kills[:, i, j].tolist() for i, sex in enumerate(SEXES) for j, age in enumerate(AGES)
+            f"{sex} {age}": kills[:, i, j].tolist()
+            for i, sex in enumerate(SEXES)
+            for j, age in enumerate(AGES)
         }
         return Scenario(quota=quota)
 
@@ -132,7 +134,9 @@ def main():
     options, missed = parser.parse_args(), []
     for design, change in product(options.designs, options.only):
         with using(None, None):
-            rows = pd.DataFrame(run_all(partial(replicate, change, design), range(options.replicates), change))
+            rows = pd.DataFrame(
+                run_all(partial(replicate, change, design), range(options.replicates), change)
+            )
         seconds, mean, error = rows.pop("seconds"), rows.mean(), rows.sem()
         print(f"{CHANGES[change]}, {DESIGNS[design]} ({seconds.mean():.1f} CPU seconds a fit)")
         for name in rows:

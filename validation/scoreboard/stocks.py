@@ -87,7 +87,9 @@ def score(data):
     far = table.index[abs(np.log(table["biomass over peers'"])) > np.log(FARTHEST_FROM_PEERS)]
     slow = table.index[table["CPU s"] > MOST_SECONDS]
     table.loc["all"] = {"values": len(together), **overall, "held": held}
-    print("RMSE of log survey values, last three years left out", table.round(2).to_string(na_rep=""), sep="\n")
+    print(
+        "RMSE of log survey values, last three years left out", table.round(2).to_string(na_rep=""), sep="\n"
+    )
     return [
         *(f"hindcast error below {peer}'s" for peer in PEERS[:2] if overall["Abundia"] >= overall[peer]),
         *["hindcast coverage"] * bool(held < LEAST_COVERAGE),

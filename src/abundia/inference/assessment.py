@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from abundia.config.files import LoadedAnalysis
+from abundia.config.schema import ModelOptions
 from abundia.errors import FitError, listing
 from abundia.inference.anchors import anchor_information
 from abundia.inference.baselines import baseline_table
@@ -48,6 +49,8 @@ class FitSummary(NamedTuple):
     evaluations: int
     last_total: float
     with_unrecorded_kill: float
+    options: ModelOptions
+    """With the defaults filled in."""
 
 
 @dataclass(frozen=True)
@@ -73,9 +76,9 @@ def assess(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors: boo
     assessment.tables.update(smoothing=scores, baselines=baseline_table(optimum.model))
     if optimum.model.analysis.model.defaults != loaded.analysis.model.defaults:
         message = (
-            "The usual model did not converge, so a simpler one was fitted. It allows for no abrupt change in "
-            "one class's harvest rate, and no lasting change in survival or recruitment. Look for a mistyped "
-            "count, or a year class that is missing."
+            "The usual model did not converge, so a simpler one was fitted. It allows for no abrupt change "
+            "in one class's harvest rate, and no lasting change in survival or recruitment. Look for a "
+            "mistyped count, or a year class that is missing."
         )
         assessment.checks.append(Check("simpler-model", "caution", message))
     if len(untried := scores["rate"][scores["score"].isna()].unique()):
@@ -160,6 +163,7 @@ def examine(optimum: Optimum, uncertainty: Uncertainty | None = None) -> Assessm
         optimum.solution.stats.evaluations,
         float(optimum.totals[-1]),
         with_unrecorded_kill(optimum),
+        model.analysis.model,
     )
     return Assessment(optimum, summary, tables, checks, gap or 0.0)
 

@@ -106,9 +106,9 @@ def _drift_in_words(options: dict[str, Any]) -> str:
         return ""
     if options.get("steady_vulnerability"):
         return "assumed to be none: you stated that vulnerability is steady"
-    drifts = all(
-        parse(step.get("vulnerability") or options["vulnerability"]).drifts for step in harvest_steps
-    )
+    # Separate areas that chose different defaults have no one formula, but each of theirs drifts.
+    formulas = [step.get("vulnerability") or options.get("vulnerability") for step in harvest_steps]
+    drifts = all(parse(formula).drifts for formula in formulas if formula)
     return "allowed for" if drifts else "assumed to be none"
 
 

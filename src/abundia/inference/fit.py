@@ -26,6 +26,8 @@ from abundia.numerics.parallel.jobs import run_all, using
 from abundia.observation.base import Input
 from abundia.results.verdict import Check, check_table
 
+_CHOSEN_FROM_DATA = ("defaults", "vulnerability", "survival", "reporting", "recruitment", "counts")
+
 
 def fit(
     source: AnalysisSource,
@@ -90,11 +92,14 @@ def fit_tables(loaded: LoadedAnalysis, inputs: Sequence[Input], *, spare_priors:
     )
     summaries = [assessment.summary for assessment in assessments.values()]
     model = first.optimum.model if first.optimum else assemble(*inputs_by_area[first_area], spare_priors=True)
-    provenance = FitProvenance.of(
-        _with_chosen_settings(model, is_joint="" in assessments),
-        inputs,
-        comments=_default_prior_comments(model),
-    )
+    saved = _with_chosen_settings(model, is_joint="" in assessments)
+    if loaded.analysis.has_latest_defaults and any(
+        each.options != model.analysis.model for each in summaries
+    ):
+        # The areas' data gave them different defaults, so each must choose its own again.
+        stated = {key: getattr(loaded.analysis.model, key) for key in _CHOSEN_FROM_DATA}
+        saved = saved.changed(model=model.analysis.model.model_copy(update=stated))
+    provenance = FitProvenance.of(saved, inputs, comments=_default_prior_comments(model))
     # Optima from worker processes are missing here, and are fitted again if they are ever needed.
     fitted = {area: assessment.optimum for area, assessment in assessments.items() if assessment.optimum}
     if len(fitted) == len(assessments):

@@ -31,10 +31,14 @@ class DefaultFormulas:
         if options.counts:
             return options.counts
         has_formula = options.vulnerability or any(step.vulnerability for step in options.steps or ())
-        has_prior = "extra_cv" in map(str.casefold, self.analysis.priors)
+        names_its_error = "extra_cv" in map(
+            str.casefold, [*self.analysis.priors, *self.analysis.fit.profiles]
+        )
         is_rough = self._catch_is_estimated or self._kill_is_partly_classed
         return (
-            "negative-binomial" if has_formula or has_prior or is_rough or not self._is_latest else "poisson"
+            "negative-binomial"
+            if has_formula or names_its_error or is_rough or not self._is_latest
+            else "poisson"
         )
 
     @property
@@ -108,8 +112,8 @@ class DefaultFormulas:
                 )
             elif self._catch_is_estimated or self._kill_is_partly_classed:
                 notes.append(
-                    "The harvest by age was taken as an estimate, with an error of its own. If it was counted "
-                    'in full, set counts = "poisson" in [model].'
+                    "The harvest by age was taken as an estimate, with an error of its own. If it was "
+                    'counted in full, set counts = "poisson" in [model].'
                 )
         if not stated.recruitment.is_stated and self.recruitment_model != "free":
             follows = "the number of mothers" if chosen.recruitment.model == "per-capita" else "recent years"

@@ -163,7 +163,7 @@ class Harvest(Observation):
         }
 
     def shortfall_penalty(self, trajectory: Trajectory, data: Data) -> Value:
-        """For each count of one class: nil until it is nine tenths of the animals, and steep once it is all."""
+        """For each count of one class: nil up to nine tenths of its animals, and steep at all of them."""
         numbers = self.rows.sum(trajectory.before(self.step))
         taken = take((data["count"] + TINY) / (numbers + TINY**0.5), np.flatnonzero(self.tallies.exact))
         excess = _STEEPNESS * log(taken)

@@ -109,8 +109,8 @@ class Fitted:
             )
         if any(effect.step_persistence for rate in self._rates for effect in rate.random):
             notes.append(
-                f"A change in a rate that is under way goes on for {YEARS_OF_CHANGE} more years, and the rate "
-                "then stays at that level."
+                f"A change in a rate that is under way goes on for {YEARS_OF_CHANGE} more years, and the "
+                "rate then stays at that level."
             )
         if others := [step for step in self.cycle.named("removal") if step not in self.managed]:
             notes.append(
@@ -131,8 +131,8 @@ class Fitted:
         analysis = self.loaded.analysis
         if analysis.projection.recruitment not in (None, self.recruitment_model):
             raise self.loaded.error(
-                '"recruitment" in [projection] cannot be followed, since the fit has a model of its own, with '
-                "crowding or classes of mothers. Remove it."
+                '"recruitment" in [projection] cannot be followed, since the fit has a model of its own, '
+                "with crowding or classes of mothers. Remove it."
             )
         return list(check_future_choices(self._rates, self.population.grid, self.loaded))
 

@@ -141,8 +141,8 @@ def missing_kill(optimum: Optimum) -> Iterator[Check]:
         yield Check(
             "missing-kill",
             "caution",
-            f"The telemetry and the survey agree only if just {recorded:.0%} of the kill is on record, and the "
-            "estimate allows for that. If nearly all of it is, then the survey is too high, or collared "
+            f"The telemetry and the survey agree only if just {recorded:.0%} of the kill is on record, and "
+            "the estimate allows for that. If nearly all of it is, then the survey is too high, or collared "
             "animals are taken more often than others. Measure the reporting rate, or fit without each in "
             "turn.",
         )
