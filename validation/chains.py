@@ -1,8 +1,9 @@
 """Do the shipped examples pass MCMC's diagnostics on default settings?
 
-python validation/chains.py [EXAMPLE ...]
+python validation/chains.py [--defaults 1] [EXAMPLE ...]
 """
 
+import argparse
 import sys
 import time
 import tomllib
@@ -13,11 +14,17 @@ from abundia.cli.examples import EXAMPLES
 
 
 def main():
-    passed = True
-    for name in sys.argv[1:] or ["otter", "herd", "marked", "deer", "turkey-year", "turkey"]:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument(
+        "names", nargs="*", default=["otter", "herd", "marked", "deer", "turkey-year", "turkey"]
+    )
+    parser.add_argument("--defaults", type=int, default=2, help="the edition of the default model")
+    options, passed = parser.parse_args(), True
+    for name in options.names:
         analysis = tomllib.loads((EXAMPLES / name / "analysis.toml").read_text(encoding="utf-8"))
         # MCMC is for the integrated estimator.
-        analysis.get("model", {}).pop("estimator", None)
+        analysis.setdefault("model", {}).pop("estimator", None)
+        analysis["model"]["defaults"] = options.defaults
         began = time.process_time()
         with chdir(EXAMPLES / name):
             (row,) = abundia.fit({**analysis, "fit": {"method": "mcmc"}}, jobs=1).chains.itertuples()

@@ -15,6 +15,8 @@ from abundia.model.build import assemble
 from abundia.model.inputs import read_inputs
 from abundia.results.findings import findings
 
+_BY_AREA = "chosen for each area from its own data"
+
 
 @dataclass(frozen=True)
 class Description:
@@ -65,10 +67,10 @@ def model_in_words(options: dict[str, Any]) -> dict[str, str]:
         "vulnerability": options.get("vulnerability"),
         **{f"vulnerability in {step['name']}": step.get("vulnerability") for step in steps},
         "drift in vulnerability": _drift_in_words(options),
-        "survival": options["survival"],
+        "survival": options.get("survival", _BY_AREA),
         **{f"relative hazard in {step['name']}": step.get("hazard") for step in steps},
         "reporting": options.get("reporting"),
-        "recruitment": f"{recruitment['model']} {recruitment.get('formula', '')}".strip(),
+        "recruitment": f"{recruitment.get('model', _BY_AREA)} {recruitment.get('formula', '')}".strip(),
         "breeders": listing(recruitment.get("breeders", ())),
         "share that breeds": _chances_in_words(options.get("breeding_share", {})),
         **{

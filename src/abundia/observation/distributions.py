@@ -75,7 +75,7 @@ class Binomial:
 class OverdispersedBinomial(Binomial):
     """The odds of a hit vary from one sample to the next, with about this CV.
 
-    The density is Efron's (1986) double binomial, in which the sample counts as a smaller one. It is close to
+    The density is Efron's double binomial, in which the sample counts as a smaller one. It is close to
     the beta-binomial, whose log-gammas would make a fit several times slower.
     """
 

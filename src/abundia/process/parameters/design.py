@@ -98,6 +98,7 @@ class Places:
         """Each place's combination of several factors, among those that occur."""
         codes, labels = np.zeros(len(self.years), dtype=np.intp), []
         for name in names:
+            factor: tuple[Indices, list[str]] | None
             if self.is_youngest(name):
                 factor = self.number(Variable(name)).astype(np.intp), [f"not {name}", name]
             elif self.is_density(name) or (factor := self.factor(name)) is None:
