@@ -4,7 +4,6 @@ python validation/chains.py [--defaults 1] [EXAMPLE ...]
 """
 
 import argparse
-import sys
 import time
 import tomllib
 from contextlib import chdir
