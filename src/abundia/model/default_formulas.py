@@ -31,15 +31,9 @@ class DefaultFormulas:
         if options.counts:
             return options.counts
         has_formula = options.vulnerability or any(step.vulnerability for step in options.steps or ())
-        names_its_error = "extra_cv" in map(
-            str.casefold, [*self.analysis.priors, *self.analysis.fit.profiles]
-        )
-        is_rough = self._catch_is_estimated or self._kill_is_partly_classed
-        return (
-            "negative-binomial"
-            if has_formula or names_its_error or is_rough or not self._is_latest
-            else "poisson"
-        )
+        named = [name.casefold() for name in (*self.analysis.priors, *self.analysis.fit.profiles)]
+        is_rough = self._catch_is_estimated or self._kill_is_partly_classed or "extra_cv" in named
+        return "poisson" if self._is_latest and not (has_formula or is_rough) else "negative-binomial"
 
     @property
     def vulnerability(self) -> str:
@@ -56,9 +50,8 @@ class DefaultFormulas:
             by_year = ["abrupt(1 | year)", *["abrupt(drift(1 | year))"] * drifts]
             # Each class of a counted kill needs an effect of its own, or it could not leave as counted.
             by_class = f"abrupt(ar1(1 | {self._crossed('age', area=is_counted)}:year))"
-            by_area += ["abrupt(1 | sex:area:year)"] * (
-                self._has_sexes and self._has_areas and not is_counted
-            )
+            if self._has_sexes and self._has_areas and not is_counted:
+                by_area.append("abrupt(1 | sex:area:year)")
         has_classes = self._has_ages or self._has_sexes
         return _formula(self._baseline, *self._age_terms, *by_year, *by_area, *[by_class] * has_classes)
 
@@ -148,11 +141,8 @@ class DefaultFormulas:
         tables = [dataset.table for dataset in self.inputs if dataset.key == "harvest"]
         has_fractions = any((table.frame["count"].dropna() % 1).any() for table in tables)
         is_vast = any((table.frame["count"] > _MOST_COUNTED).any() for table in tables)
-        return (
-            is_vast
-            or any(table.ices_content for table in tables)
-            or (has_fractions and NATURAL_MORTALITY in self._keys)
-        )
+        is_stock = NATURAL_MORTALITY in self._keys and (has_fractions or "index" in self._keys)
+        return is_vast or is_stock or any(table.ices_content for table in tables)
 
     @property
     def _kill_is_partly_classed(self) -> bool:
