@@ -75,11 +75,10 @@ class Herd:
         }
 
 
-def forecaster(herd, seed, *, recruitment=None, mcmc=False):
+def forecaster(herd, seed, *, model=None, mcmc=False):
     """A function from a scenario and a number of years to its paths."""
     options = {"method": "mcmc", "chains": 2, "draws": 200, "seed": seed} if mcmc else {}
-    model = {"recruitment": recruitment} if recruitment else {}
-    loaded = open_analysis({"data": herd.data(), "model": model, "fit": options})
+    loaded = open_analysis({"data": herd.data(), "model": model or {}, "fit": options})
     optimum = first_optimum(loaded, read_inputs(loaded))
     posterior = Posterior(optimum, sample_posterior(optimum)).draws if mcmc else None
     projector = Projector(loaded, [Fitted("", optimum, posterior, loaded)], seed)
@@ -89,9 +88,10 @@ def forecaster(herd, seed, *, recruitment=None, mcmc=False):
 
 def replicate(seed, options):
     herd = Herd(np.random.default_rng(seed), drift=options.drift)
-    forecasts = {"Laplace": forecaster(herd, seed, recruitment=options.recruitment)}
+    model = {"recruitment": options.recruitment} if options.recruitment else {}
+    forecasts = {"Laplace": forecaster(herd, seed, model=model)}
     if options.mcmc:
-        forecasts["MCMC"] = forecaster(herd, seed, recruitment=options.recruitment, mcmc=True)
+        forecasts["MCMC"] = forecaster(herd, seed, model=model, mcmc=True)
     for _ in range(AHEAD - 1):
         herd.advance(effort=herd.harvest[-1][-1])
     for method, forecast in forecasts.items():

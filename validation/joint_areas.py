@@ -21,7 +21,8 @@ def replicate(seed):
     harvest, telemetry, truth = simulate(rng, years=12, ages=3, areas=10, recruits=140, collars=5)
     for way in ("joint", "separate"):
         fit = abundia.fit(
-            {"data": {"harvest": harvest, "telemetry": telemetry}, "model": {"areas": way}}, jobs=1
+            {"data": {"harvest": harvest, "telemetry": telemetry}, "model": {"areas": way, "defaults": 1}},
+            jobs=1,
         )
         rows = truth.merge(fit.areas, how="left")
         error = rows["estimate"] / rows["abundance"] - 1

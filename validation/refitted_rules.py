@@ -14,6 +14,7 @@ import pandas as pd
 from forecasts import FITTED, Herd, forecaster
 
 YEARS, RATE = 8, 0.22
+MODEL = {"defaults": 1}
 
 
 def measures(totals, harvest):
@@ -32,14 +33,14 @@ def measures(totals, harvest):
 
 def replicate(seed):
     herd = Herd(np.random.default_rng(seed))
-    forecast = forecaster(herd, seed)
+    forecast = forecaster(herd, seed, model=MODEL)
     start = forecast({}, 1).totals[0]
     low, high = 0.5 * np.median(start), np.median(start)
     rule = {"harvest_rate": RATE, "closed_below": low, "full_above": high, "cv": float(np.log(start).std())}
     paths, errors = forecast({"rule": rule}, YEARS), []
     for year in range(YEARS):
         # The data end with last year's harvest, so this year's estimate is a forecast of one year.
-        estimate = np.median((forecaster(herd, seed) if year else forecast)({}, 1).totals[1])
+        estimate = np.median((forecaster(herd, seed, model=MODEL) if year else forecast)({}, 1).totals[1])
         errors.append(np.log(estimate / herd.totals[-1]))
         herd.advance(quota=round(RATE * np.clip((estimate - low) / (high - low), 0, 1) * estimate))
     totals = np.array(herd.totals[FITTED - 1 : -1])[:, None]

@@ -22,6 +22,7 @@ FEWEST_PAIRS, MOST_PAIRS = 15, 100
 JUVENILE, ADULT, FLEDGLINGS, NEST_SUCCESS, RECAPTURE = 0.2, 0.5, 3.2, 2 / 3, 0.6
 SURVIVAL_SD, FECUNDITY_SD, IMMIGRATION_SD, COUNT_CV = 0.25, 0.15, 0.25, 0.1
 MODEL = {
+    "defaults": 1,
     "ages": ["juvenile", "yearling", "adult"],
     "census": "pre-breeding",
     "sexes": "female",

@@ -2,7 +2,7 @@
 
     python validation/trends.py [--replicates 80] [--world steady]
 
-Twenty years of five age classes, with 30 collars in each of the last ten, fitted by the default model.
+Twenty years of five age classes, with 30 collars in each of the last ten, fitted with defaults = 1.
 """
 
 import argparse
@@ -39,7 +39,7 @@ def main():
         world, covered, errors = World(population=population, sampling=SAMPLING), [], []
         for replicate in range(options.replicates):
             truth, sample = draw(world, 1, replicate)
-            trends = abundia.fit({"data": sample.tables()}).period_trends
+            trends = abundia.fit({"data": sample.tables(), "model": {"defaults": 1}}).period_trends
             true = [growth(truth), growth(truth[-5:])]
             covered.append((trends["lower"] < true) & (trends["upper"] > true))
             errors.append(trends["estimate"] - true)

@@ -84,7 +84,7 @@ def test_a_token_survey_is_no_anchor(error, level):
 
 def test_what_a_new_survey_would_buy_is_what_it_does_buy(old_anchor):
     new = table(year=[2025], estimate=old_anchor.abundance["estimate"].iloc[-1], cv=0.15)
-    then = herd(telemetry=None, abundance=pd.concat([survey([2010]), new]))
+    then = herd(STEADY_RATES, telemetry=None, abundance=pd.concat([survey([2010]), new]))
     stated = float(check(old_anchor, "anchor")["message"].split("to about ")[1].split("%")[0]) / 100
     assert stated == pytest.approx(cv(then), abs=0.01)
 

@@ -39,7 +39,7 @@ def test_paste_fit_project_and_repeat_from_the_command_line(user, visit, run, tm
     user.run("Fit")
     folder = user.download("Analysis folder", tmp_path)
     fit, stated = saved(folder), tomllib.loads((folder / "analysis.toml").read_text("utf-8"))
-    assert stated["model"]["vulnerability"] == "~ 1 + (1 | year) + drift(1 | year)"
+    assert stated["model"]["vulnerability"] == "~ 1 + abrupt(1 | year) + abrupt(drift(1 | year))"
     assert stated["priors"] == {"survival": {"lower": 0.7, "upper": 0.95}}
     assert stated["data"]["harvest"]["columns"] == {"effort": ["Trap nights"]}
     assert set(stated["data"]) == {"harvest", "telemetry"}
