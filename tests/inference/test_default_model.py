@@ -114,6 +114,11 @@ def test_the_simpler_model_takes_over_with_a_warning(monkeypatch, tmp_path):
     pd.testing.assert_frame_equal(abundia.fit(tmp_path).abundance, fit.abundance, rtol=1e-4)
 
 
+def test_a_search_that_goes_on_too_long_gives_way_to_the_simpler_model(monkeypatch):
+    monkeypatch.setattr("abundia.inference.optimum._MOST_HESSIANS", 5)
+    assert check(abundia.fit({"data": HERD}), "simpler-model")["level"] == "caution"
+
+
 def test_separate_areas_with_different_defaults_repeat_from_their_folder(tmp_path):
     harvest = pd.concat([HARVEST.assign(area=area) for area in ("North", "South")])
     data = {"harvest": harvest, "telemetry": COLLARS.assign(area="North")}

@@ -19,6 +19,9 @@ from abundia.numerics.optimize.solve import solve
 from abundia.observation.base import Input
 from abundia.process.trajectory import Trajectory
 
+# About twice what the hardest real data have needed. A search that goes beyond it can take many minutes.
+_MOST_HESSIANS = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
@@ -39,12 +42,14 @@ class Optimum:
         """`objective` is that of a model that differs only in its inputs, to save building another."""
         objective, options = objective or Objective.of(model), model.analysis.fit
         optimizer = optimizer or options.optimizer
+        may_give_up = model.analysis.has_latest_defaults and optimizer == "auto"
         solution = solve(
             objective.problem(model, start, optimizer),
             optimizer=optimizer,
             seed=seed,
             starts=model.estimator.n_starts if start is None else 1,
             polish=options.polish,
+            most_hessians=_MOST_HESSIANS if may_give_up else np.inf,
         )
         return cls(model, objective, solution)
 

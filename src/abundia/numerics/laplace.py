@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from abundia.errors import FitError
 from abundia.numerics.autodiff.chain_rule import Joint, JointPoint
 from abundia.numerics.autodiff.evaluate import Call
 from abundia.numerics.autodiff.graph import Graph
@@ -80,8 +81,8 @@ class MarginalDerivatives:
 class Marginal:
     """A problem's negative log marginal likelihood, as a function of its outer unknowns."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, most_hessians: float = math.inf) -> None:
+        self.problem, self._most_hessians = problem, most_hessians
         self.graph = graph = problem.graph
         self.lower, self.upper = problem.lower[graph.outer], problem.upper[graph.outer]
         self.evaluations, self.budget = 0, math.inf
@@ -96,6 +97,8 @@ class Marginal:
 
     def at(self, outer: Array, effort: Effort = _FULL_EFFORT) -> MarginalPoint | None:
         """The objective at `outer`, or None where it is undefined or not worth more `effort`."""
+        if self.joint.hessians > self._most_hessians:
+            raise FitError("The fit did not converge in the time allowed. Simplify its formulas.")
         self.evaluations += 1
         value, gradient, hessian = self.joint.outer_terms(outer)
         if not (np.isfinite(value) and np.isfinite(gradient).all()):

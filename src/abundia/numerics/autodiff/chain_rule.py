@@ -97,6 +97,8 @@ class Joint:
         self._first = Call(chain_rule.first)
         self._second, self._third = Call(chain_rule.second), Call(chain_rule.third)
         self._outer_terms = Call(chain_rule.outer_terms)
+        self.hessians = 0
+        """How many it has computed. They are most of the work of a fit."""
 
     def at(self, unknowns: Array) -> JointPoint | None:
         """None where the objective or its gradient is not finite."""
@@ -118,6 +120,7 @@ class Joint:
         return gradient
 
     def hessian(self, point: JointPoint) -> Hessian:
+        self.hessians += 1
         return Hessian(self._tree, self._second(point.variables, point.adjoints, self._data)[0])
 
     def weighted_gradient(self, point: JointPoint, factor: Factor, weights: Array) -> Array:

@@ -40,7 +40,13 @@ def _threads() -> Any:
 
 
 def solve(
-    problem: Problem, *, optimizer: str = "auto", seed: int = 1, starts: int = 1, polish: bool = True
+    problem: Problem,
+    *,
+    optimizer: str = "auto",
+    seed: int = 1,
+    starts: int = 1,
+    polish: bool = True,
+    most_hessians: float = np.inf,
 ) -> Solution:
     """Minimise a problem. `auto` tries at least `starts` starts, and more if none converges.
 
@@ -50,10 +56,11 @@ def solve(
     rng = np.random.default_rng(seed)
     with one_thread(), np.errstate(all="ignore"):
         while True:
-            marginal = Marginal(problem)
+            marginal = Marginal(problem, most_hessians)
             objective = PenalizedObjective(marginal, rng, polish=polish)
             solution = _auto(objective, starts) if optimizer == "auto" else _named(objective, optimizer)
             evaluations += marginal.evaluations
+            most_hessians -= marginal.joint.hessians
             larger_ridges = [ridge for ridge in _RIDGES if ridge > problem.ridge]
             may_add_ridge = optimizer == "auto" and len(problem.graph.inner) and larger_ridges
             if may_add_ridge and not (solution and solution.converged):
